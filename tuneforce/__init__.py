@@ -1,0 +1,1 @@
+"""Forces and unmeasured responses of a structure, with honest error bands."""

@@ -1,0 +1,1 @@
+"""Force estimators, one per file, behind one contract."""

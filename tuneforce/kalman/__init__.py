@@ -1,0 +1,1 @@
+"""Linear-Gaussian kernels. They know no mechanics."""

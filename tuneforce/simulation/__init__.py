@@ -1,0 +1,1 @@
+"""Loads, noise and the true response."""

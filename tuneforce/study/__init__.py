@@ -1,0 +1,1 @@
+"""The only package that knows YAML: schema, build, run and result store."""

@@ -1,0 +1,1 @@
+"""One module per optional block of a study."""

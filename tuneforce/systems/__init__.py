@@ -1,0 +1,1 @@
+"""From a structure, its forces and its sensors to a state-space model."""

@@ -1,0 +1,1 @@
+"""Parameters, objectives and searches."""
