@@ -1,0 +1,152 @@
+"""The types from which every block of a study is made.
+
+A validated study holds each file as an absolute `Path` and each table of numbers as an array.
+Hashing, changing and saving a study walk those leaves, so a block does nothing to take part. In
+return, whatever a validator produces must be valid input for the same field again.
+"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+MAX_NAME_LENGTH = 200
+
+_Item = TypeVar("_Item")
+
+
+class Block(BaseModel):
+    """A mapping in a study. The docstring under a field is its description in the JSON Schema.
+
+    Validators raise `ValueError`, or `InputError` with a key relative to the block.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _existing_file(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"Expected the name of a file, but found {value!r:.60}.")
+    folder = Path((info.context or {}).get("folder", "."))
+    # Studies written on Windows separate folders with backslashes.
+    spellings = [folder / os.path.expanduser(text) for text in _spellings(str(value))]  # noqa: PTH111
+    try:
+        for path in spellings:
+            if path.is_file():
+                return path.resolve()
+        found = "is not a regular file" if spellings[0].exists() else "does not exist"
+    except OSError as error:
+        found = f"cannot be reached ({error.strerror})"
+    raise ValueError(
+        f"The file {spellings[0].absolute()} {found}. Paths are relative to the study file."
+    )
+
+
+def _spellings(path: str) -> list[str]:
+    return [path, path.replace("\\", "/")]
+
+
+def _numbers(value: Any, info: ValidationInfo) -> np.ndarray:
+    if isinstance(value, str | os.PathLike):
+        value = _stored_array(value, info)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError("The rows differ in length. Give each row as many numbers.") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(
+            "Expected real numbers only, as in [1.5, 2e3] or [[1, 0], [0, 1]], "
+            f"but found {value!r:.60}."
+        )
+    return array.astype(float, copy=False)
+
+
+def _stored_array(name: Any, info: ValidationInfo) -> np.ndarray:
+    if Path(name).suffix != ".npy":
+        raise ValueError(f"Expected a list of numbers or a .npy file, but found {name!r:.60}.")
+    path = _existing_file(name, info)
+    try:
+        # Mapping checks the size that the header claims against the file before allocating.
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+    except (OSError, ValueError, EOFError) as error:
+        raise ValueError(f"{path} is not an array of numbers saved by NumPy: {error}") from None
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _printable(name: str) -> str:
+    if not name.strip() or not name.isprintable():
+        raise ValueError(f"The name {name!r} is blank or holds a control character. Rename it.")
+    return name
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+
+# The name of a force, sensor or variant. A bare number is taken as text.
+Name = Annotated[
+    str,
+    Field(max_length=MAX_NAME_LENGTH),
+    BeforeValidator(_text, json_schema_input_type=str | int),
+    AfterValidator(_printable),
+]
+
+# A file that exists, as an absolute path.
+InputFile = Annotated[Path, PlainValidator(_existing_file), WithJsonSchema({"type": "string"})]
+
+# A float64 array of any shape, from NumPy, from rows in place or from a .npy file. It may hold NaN.
+Numbers = Annotated[
+    np.ndarray, PlainValidator(_numbers), WithJsonSchema({"type": ["array", "number", "string"]})
+]
+
+# `OneOrMore[Point]` is a list of points, which the user may write as a single one.
+OneOrMore = Annotated[list[_Item], Field(min_length=1), BeforeValidator(_listed)]
+
+
+class MatrixFile(Block):
+    """A matrix in a file."""
+
+    file: InputFile
+    name: str | None = None
+    """Which matrix to take from a file that holds several."""
+
+
+def _matrix(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, MatrixFile) or hasattr(value, "tocsr"):
+        return value
+    if isinstance(value, str | os.PathLike):
+        value = {"file": value}
+    if isinstance(value, dict):
+        return MatrixFile.model_validate(value, context=info.context)
+    return _numbers(value, info)
+
+
+# A `MatrixFile` (also written as a bare path), a float64 array, or a SciPy sparse matrix.
+Matrix = Annotated[
+    Any, PlainValidator(_matrix, json_schema_input_type=str | MatrixFile | list[Any])
+]

@@ -1,0 +1,25 @@
+"""What one step of a run adds to the result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+# Named columns of equal length, in the order in which they are written.
+Table = Mapping[str, Sequence[Any] | np.ndarray]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A step's share of the result folder and of the terminal summary."""
+
+    # Merged into summary.json at its top level. Arrays become lists, and NaN becomes null.
+    summary: dict[str, Any] = field(default_factory=dict)
+    # By file name, such as "samples.csv".
+    tables: dict[str, Table] = field(default_factory=dict)
+    # Any other file, by name.
+    files: dict[str, str | bytes] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    # A few short lines of plain text for the terminal.
+    lines: Sequence[str] = ()
