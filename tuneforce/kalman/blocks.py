@@ -1,0 +1,93 @@
+"""Linear recursions taken a block of samples at a time, as a few large matrix products."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from tuneforce.kalman.lyapunov import Square
+from tuneforce.kalman.model import BLOCK
+
+
+def to_blocks(signal: Float[Array, "time width"]) -> Float[Array, "block BLOCK*width"]:
+    """One row per block, the last one filled up with zeros."""
+    length, width = signal.shape
+    count = -(-length // BLOCK)
+    return jnp.pad(signal, ((0, count * BLOCK - length), (0, 0))).reshape(count, BLOCK * width)
+
+
+def from_blocks(rows: Float[Array, "block BLOCK*width"], length: int) -> Float[Array, "time width"]:
+    return rows.reshape(len(rows) * BLOCK, rows.shape[1] // BLOCK)[:length]
+
+
+def times_powers(rows: Float[Array, "row state"], A: Square) -> Float[Array, "BLOCK row state"]:
+    """rows Aʲ for j = 0 … BLOCK − 1."""
+    return jax.lax.scan(lambda last, _: (last @ A, last), rows, length=BLOCK)[1]
+
+
+def stacked(parts: Float[Array, "BLOCK row state"]) -> Float[Array, "BLOCK*row state"]:
+    return parts.reshape(BLOCK * parts.shape[1], parts.shape[2])
+
+
+def power(A: Square, exponent: int | Int[Array, ""], most: int) -> Square:
+    """A to a power that may be traced and is at most `most`."""
+
+    def square(carry: tuple[Square, Square], bit: Array) -> tuple[tuple[Square, Square], None]:
+        result, base = carry
+        return (jnp.where((exponent >> bit) & 1, result @ base, result), base @ base), None
+
+    return jax.lax.scan(square, (jnp.eye(len(A)), A), jnp.arange(most.bit_length()))[0][0]
+
+
+def toeplitz(
+    responses: Float[Array, "BLOCK output input"], first_lag: int
+) -> Float[Array, "BLOCK*output BLOCK*input"]:
+    """The causal map from a block's inputs to its outputs; `responses[0]` acts at `first_lag`."""
+    _, outputs, inputs = responses.shape
+    lag = np.subtract.outer(np.arange(BLOCK), np.arange(BLOCK)) - first_lag
+    select = (lag[:, :, None] == np.arange(BLOCK)).astype(float)
+    return jnp.einsum("tsl,loi->tosi", select, responses).reshape(BLOCK * outputs, BLOCK * inputs)
+
+
+def with_feedthrough(
+    responses: Float[Array, "BLOCK output input"], feedthrough: Float[Array, "output input"]
+) -> Float[Array, "BLOCK*output BLOCK*input"]:
+    """The block map of a system with the impulse response `feedthrough, *responses`."""
+    return toeplitz(jnp.concatenate([feedthrough[None], responses[:-1]]), first_lag=0)
+
+
+def to_block_end(A: Square, B: Float[Array, "state input"]) -> Float[Array, "BLOCK*input state"]:
+    """Rows that carry a block's inputs to the state after it."""
+    return stacked(times_powers(B.T, A.T)[::-1])
+
+
+def accumulate(
+    F: Square,
+    drive: Float[Array, "step state"],
+    start: Float[Array, " state"],
+    reverse: bool = False,
+) -> tuple[Float[Array, " state"], Float[Array, "step state"]]:
+    """Run x ← F x + drive; return the last state and the state before each step."""
+    return jax.lax.scan(lambda x, push: (F @ x + push, x), start, drive, reverse=reverse)
+
+
+@jax.jit
+def respond(
+    A: Square,
+    B: Float[Array, "state input"],
+    C: Float[Array, "output state"],
+    D: Float[Array, "output input"],
+    inputs: Float[Array, "time input"],
+) -> Float[Array, "time output"]:
+    """The outputs of  x ← A x + B u,  y = C x + D u,  from rest."""
+    rows, seen = to_blocks(inputs), times_powers(C, A)
+    _, states = accumulate(power(A, BLOCK, BLOCK), rows @ to_block_end(A, B), jnp.zeros(len(A)))
+    outputs = states @ stacked(seen).T + rows @ with_feedthrough(seen @ B, D).T
+    return from_blocks(outputs, len(inputs))
+
+
+def most_distinct_gaps(count: int, total: int) -> int:
+    """Distinct whole numbers that sum to `total` or less are few."""
+    return min(count, math.isqrt(2 * total) + 2)

@@ -1,0 +1,164 @@
+"""The general recursion, one sample per step: missing samples and time-varying variance."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Bool, Float
+
+from tuneforce.kalman.lyapunov import Square, symmetric
+from tuneforce.kalman.model import Bursts, LinearGaussian, Marginals
+from tuneforce.kalman.riccati import solve_riccati
+
+Readout = Float[Array, "output state"]
+Measurements = Float[Array, "time sensor"]
+
+
+class Belief(NamedTuple):
+    """The state before a sample is measured."""
+
+    mean: Float[Array, " state"]
+    cov: Square
+
+
+class Update(NamedTuple):
+    """One sample's correction, in terms of its whitened innovation."""
+
+    whitened: Float[Array, " sensor"]
+    observation: Float[Array, "sensor state"]
+    gain: Float[Array, "state sensor"]
+    log_likelihood: Float[Array, ""]
+
+
+def first_belief(model: LinearGaussian) -> Belief:
+    A, C, Q, R = model.transition, model.observation, model.process_cov, model.noise_cov
+    mean = jnp.zeros(len(A)) if model.initial_mean is None else model.initial_mean
+    cov = solve_riccati(A, C, Q, R) if model.initial_cov is None else model.initial_cov
+    return Belief(mean, cov)
+
+
+def _update(model: LinearGaussian, belief: Belief, y: Float[Array, " sensor"]) -> Update:
+    present: Bool[Array, " sensor"] = ~jnp.isnan(y)
+    # A missing channel becomes a reading of nothing with unit noise, which changes no state.
+    C = present[:, None] * model.observation
+    R = jnp.where(jnp.outer(present, present), model.noise_cov, jnp.eye(len(y)))
+    factor = jnp.linalg.cholesky(C @ belief.cov @ C.T + R)
+    residual = jnp.where(present, y, 0.0) - C @ belief.mean
+    solved = solve_triangular(factor, jnp.column_stack([residual, C]), lower=True)
+    whitened, observation = solved[:, 0], solved[:, 1:]
+    squares = whitened @ whitened + present.sum() * math.log(2 * math.pi)
+    log_likelihood = -squares / 2 - jnp.log(jnp.diag(factor)).sum()
+    return Update(whitened, observation, belief.cov @ observation.T, log_likelihood)
+
+
+def advance(
+    model: LinearGaussian,
+    belief: Belief,
+    y: Float[Array, " sensor"],
+    kicks: Float[Array, "state burst"] | None = None,
+) -> tuple[Belief, Update]:
+    """Measure one sample and predict the next. `kicks` is a factor of extra process noise."""
+    A, update = model.transition, _update(model, belief, y)
+    K, C = update.gain, update.observation
+    # Joseph's form, by low-rank products: an error in the gain enters only squared.
+    reduced = belief.cov - K @ K.T
+    filtered = reduced - (reduced @ C.T - K @ (jnp.eye(len(y)) - C @ K)) @ K.T
+    cov = A @ filtered @ A.T + model.process_cov
+    if kicks is not None:
+        cov += kicks @ kicks.T
+    return Belief(A @ (belief.mean + K @ update.whitened), symmetric(cov)), update
+
+
+def filtered_output(readout: Readout, belief: Belief, update: Update) -> Marginals:
+    gain = readout @ update.gain
+    variance = jnp.sum(readout @ belief.cov * readout, axis=1) - jnp.sum(gain**2, axis=1)
+    return Marginals(readout @ belief.mean + gain @ update.whitened, jnp.maximum(variance, 0.0))
+
+
+def _burst_inputs(bursts: Bursts | None, states: int, length: int) -> tuple[Array, Array]:
+    if bursts is None:
+        return jnp.zeros((states, 0)), jnp.zeros((length, 0))
+    return bursts.directions, bursts.std_per_sample(length)
+
+
+def _in_segments(measurements: Measurements, std: Array) -> tuple[Array, Array]:
+    """About √time segments, filled up with missing samples, to recompute rather than store."""
+    length = len(measurements)
+    size = math.isqrt(length - 1) + 1
+    count = -(-length // size)
+    padding = ((0, count * size - length), (0, 0))
+    padded = jnp.pad(measurements, padding, constant_values=jnp.nan), jnp.pad(std, padding)
+    first, second = (part.reshape(count, size, part.shape[1]) for part in padded)
+    return first, second
+
+
+def log_likelihood(
+    model: LinearGaussian, measurements: Measurements, bursts: Bursts | None = None
+) -> Float[Array, ""]:
+    directions, std = _burst_inputs(bursts, len(model.transition), len(measurements))
+
+    def step(belief: Belief, sample: tuple[Array, Array]) -> tuple[Belief, Array]:
+        belief, update = advance(model, belief, sample[0], directions * sample[1])
+        return belief, update.log_likelihood
+
+    @jax.checkpoint
+    def segment(belief: Belief, samples: tuple[Array, Array]) -> tuple[Belief, Array]:
+        belief, terms = jax.lax.scan(step, belief, samples)
+        return belief, terms.sum()
+
+    return jax.lax.scan(segment, first_belief(model), _in_segments(measurements, std))[1].sum()
+
+
+def run_filter(
+    model: LinearGaussian,
+    measurements: Measurements,
+    readout: Readout,
+    bursts: Bursts | None = None,
+) -> Marginals:
+    directions, std = _burst_inputs(bursts, len(model.transition), len(measurements))
+
+    def step(belief: Belief, sample: tuple[Array, Array]) -> tuple[Belief, Marginals]:
+        following, update = advance(model, belief, sample[0], directions * sample[1])
+        return following, filtered_output(readout, belief, update)
+
+    return jax.lax.scan(step, first_belief(model), (measurements, std))[1]
+
+
+def smooth(
+    model: LinearGaussian,
+    measurements: Measurements,
+    readout: Readout,
+    bursts: Bursts | None = None,
+) -> Marginals:
+    """The Bryson–Frazier smoother, which inverts no state covariance."""
+    A, length = model.transition, len(measurements)
+    directions, std = _burst_inputs(bursts, len(A), length)
+    segments = _in_segments(measurements, std)
+
+    def forward(belief: Belief, sample: tuple[Array, Array]) -> tuple[Belief, tuple]:
+        following, update = advance(model, belief, sample[0], directions * sample[1])
+        cross_cov = readout @ belief.cov - (readout @ update.gain) @ update.gain.T
+        return following, (update, filtered_output(readout, belief, update), cross_cov)
+
+    def backward(future: tuple[Array, Square], kept: tuple) -> tuple[tuple, Marginals]:
+        update, filtered, cross_cov = kept
+        K, C = update.gain, update.observation
+        r, N = A.T @ future[0], A.T @ future[1] @ A
+        variance = filtered.variance - jnp.sum(cross_cov @ N * cross_cov, axis=1)
+        smoothed = Marginals(filtered.mean + cross_cov @ r, jnp.maximum(variance, 0.0))
+        N -= (N @ K) @ C
+        N -= C.T @ (K.T @ N - C)
+        return (r + C.T @ (update.whitened - K.T @ r), symmetric(N)), smoothed
+
+    def pass_over(belief: Belief, samples: tuple[Array, Array]) -> tuple[Belief, Belief]:
+        return jax.lax.scan(forward, belief, samples)[0], belief
+
+    def smooth_segment(future: tuple[Array, Square], segment: tuple) -> tuple[tuple, Marginals]:
+        return jax.lax.scan(backward, future, jax.lax.scan(forward, *segment)[1], reverse=True)
+
+    _, starts = jax.lax.scan(pass_over, first_belief(model), segments)
+    end = jnp.zeros(len(A)), jnp.zeros_like(A)
+    _, parts = jax.lax.scan(smooth_segment, end, (starts, segments), reverse=True)
+    return jax.tree.map(lambda part: part.reshape(-1, len(readout))[:length], parts)
