@@ -1,0 +1,120 @@
+"""From a mesh to the matrices of a structure."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import sparse
+
+from tuneforce.errors import InputError
+from tuneforce.structures.damping import Damping, MatrixDamping
+from tuneforce.structures.elements import Spring
+from tuneforce.structures.locations import DIRECTIONS, TRANSLATIONS
+from tuneforce.structures.matrix_checks import checked_damping
+from tuneforce.structures.mesh import Mesh
+from tuneforce.structures.structure import MAX_PARTS, Part, Structure, selection
+
+
+class _Block(NamedTuple):
+    rows: Int[np.ndarray, " row"]
+    matrix: Float[np.ndarray, "row row"]
+    part: str | None
+    # The coarser part that stands in when there are too many.
+    coarse_part: str | None
+
+
+def assemble(mesh: Mesh, damping: Sequence[Damping] = ()) -> Structure:
+    """DOFs are numbered node by node, in the order x, y, z, rx, ry, rz, without the held ones."""
+    stiffness_blocks, mass_blocks, damper_blocks = _blocks(mesh)
+    stiffness, mass = _add(stiffness_blocks, mesh.size), _add(mass_blocks, mesh.size)
+    rows = {
+        node: {name: 6 * index + k for k, name in enumerate(DIRECTIONS) if name in mesh.directions}
+        for index, node in enumerate(mesh.nodes)
+    }
+    # Nothing resists the turning of a node where only bars meet, and nothing depends on it.
+    used = (stiffness.diagonal() != 0) | (mass.diagonal() != 0)
+    free = np.array(
+        [
+            row
+            for node, own in rows.items()
+            for name, row in own.items()
+            if name not in mesh.supports.get(node, ()) and (name in TRANSLATIONS or used[row])
+        ],
+        dtype=int,
+    )
+    if not len(free):
+        raise InputError(
+            "The supports hold every DOF, so nothing can move. Remove a support, or divide "
+            "the elements.",
+            ("structure", "supports"),
+        )
+    expansion = selection(mesh.size, free)
+
+    def held(blocks: Sequence[_Block]) -> sparse.csr_array:
+        return (expansion.T @ _add(blocks, mesh.size) @ expansion).tocsr()
+
+    terms = checked_damping(damping, len(free), np.arange(len(free)))
+    groups, warnings = _groups(stiffness_blocks, mass_blocks)
+    structure = Structure(
+        mass=mass[free][:, free],
+        stiffness=stiffness[free][:, free],
+        damping=(*terms, *([MatrixDamping(held(damper_blocks))] if damper_blocks else [])),
+        expansion=expansion,
+        numbering=free,
+        rows=rows,
+        parts={name: Part(held(k).tocoo(), held(m).tocoo()) for name, (k, m) in groups.items()},
+        mesh=mesh,
+        warnings=warnings,
+    )
+    axes = [name for name in TRANSLATIONS if name in mesh.directions]
+    return replace(
+        structure, base_inertia={name: (mass @ structure.base_motion(name))[free] for name in axes}
+    )
+
+
+def _blocks(mesh: Mesh) -> tuple[list[_Block], list[_Block], list[_Block]]:
+    stiffness, mass, dampers = [], [], []
+    for label, member in mesh.members.items():
+        parts = (member.group or label, member.group or member.section_name or label)
+        for index, element in enumerate(member.elements):
+            rows = mesh.rows(*member.nodes[index : index + 2])
+            stiffness.append(_Block(rows, element.stiffness(), *parts))
+            mass.append(_Block(rows, element.mass(), *parts))
+            if isinstance(element, Spring) and element.damper:
+                dampers.append(_Block(rows, element.damping(), *parts))
+    for node, point in mesh.masses.items():
+        matrix = np.diag([point.mass] * 3 + list(point.inertia))
+        mass.append(_Block(mesh.rows(node), matrix, point.group, point.group))
+    return stiffness, mass, dampers
+
+
+def _add(blocks: Sequence[_Block], size: int) -> sparse.csr_array:
+    if not blocks:
+        return sparse.csr_array((size, size))
+    rows = np.concatenate([np.repeat(block.rows, len(block.rows)) for block in blocks])
+    columns = np.concatenate([np.tile(block.rows, len(block.rows)) for block in blocks])
+    values = np.concatenate([block.matrix.ravel() for block in blocks])
+    kept = values != 0
+    total = sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
+    return (total + total.T) / 2
+
+
+def _groups(
+    stiffness: Sequence[_Block], mass: Sequence[_Block]
+) -> tuple[dict[str, tuple[list[_Block], list[_Block]]], tuple[str, ...]]:
+    """The stiffness and mass blocks of each part, and a warning if the parts had to be coarser."""
+    crowded = f"The structure has more than {MAX_PARTS} members and groups"
+    remedy = "Give members a `group` to choose the parts yourself."
+    for coarse in (False, True):
+        groups: dict[str, tuple[list[_Block], list[_Block]]] = defaultdict(lambda: ([], []))
+        for side, blocks in enumerate((stiffness, mass)):
+            for block in blocks:
+                if name := block.coarse_part if coarse else block.part:
+                    groups[name][side].append(block)
+        if len(groups) <= MAX_PARTS:
+            warning = f"{crowded}, so members of one section share a stiffness factor. {remedy}"
+            return groups, (warning,) if coarse else ()
+    return {}, (f"{crowded}, so they get no stiffness factors of their own. {remedy}",)

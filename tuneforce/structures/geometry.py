@@ -1,0 +1,77 @@
+"""A structure and its locations as plain data, for drawing."""
+
+from typing import Any
+
+import numpy as np
+
+from tuneforce.structures.elements import Spring
+from tuneforce.structures.locations import Location, Place
+from tuneforce.structures.mesh import Member, Mesh
+from tuneforce.structures.readout import components
+from tuneforce.structures.structure import Structure
+
+
+def geometry(structure: Structure) -> dict[str, Any] | None:
+    """Nodes, members, supports and masses, or None for a structure without coordinates.
+
+    Every point has three coordinates, of which the first `dimensions` matter.
+    """
+    if (mesh := structure.mesh) is None:
+        return None
+    return {
+        "dimensions": len(next(iter(mesh.nodes.values()))),
+        "nodes": {node: mesh.point(node).tolist() for node in mesh.nodes},
+        "members": {
+            label: {
+                "kind": type(member.elements[0]).__name__.lower(),
+                "nodes": [member.nodes[0], member.nodes[-1]],
+                "points": _ends(mesh, member).tolist(),
+                "part": member.group or label,
+            }
+            for label, member in mesh.members.items()
+        },
+        "supports": {node: list(held) for node, held in mesh.supports.items()},
+        "masses": {node: float(point.mass) for node, point in mesh.masses.items()},
+    }
+
+
+def markers(structure: Structure, at: Location) -> list[dict[str, Any]]:
+    """For each place of a valid location: its `point`, the `vector` it points along or turns
+    about, whether it is a `rotation`, and its `element` or None."""
+    if (mesh := structure.mesh) is None:
+        return []
+    return [_marker(structure, mesh, place) for place in at]
+
+
+def _marker(structure: Structure, mesh: Mesh, place: Place) -> dict[str, Any]:
+    direction = place.direction if place.base is None else place.base
+    vector = components(direction or mesh.directions[-1])
+    if place.dof is not None:
+        index, component = divmod(int(structure.numbering[place.dof - 1]), 6)
+        point, vector = mesh.point(list(mesh.nodes)[index]), np.eye(6)[component]
+    elif place.element is not None:
+        member = mesh.members[str(place.element)]
+        start, end = _ends(mesh, member)
+        point = start + place.position * (end - start)
+        if direction is None:
+            vector = member.elements[0].elongation()[6:]
+    else:
+        node = place.node if place.node is not None else next(iter(mesh.supports or mesh.nodes))
+        point = mesh.point(str(node))
+    return {
+        "point": point.tolist(),
+        "vector": (np.sign(place.weight) * (vector[:3] + vector[3:])).tolist(),
+        "rotation": bool(vector[3:].any()),
+        "element": None if place.element is None else str(place.element),
+    }
+
+
+def _ends(mesh: Mesh, member: Member) -> np.ndarray:
+    first, last = member.nodes[0], member.nodes[-1]
+    points = np.array([mesh.point(node) for node in (first, last) if node is not None])
+    element = member.elements[0]
+    if len(points) == 2 or not isinstance(element, Spring):
+        return points
+    # A chain's spring to the ground has a length; a frame's sits at its node.
+    reach = element.length * element.axis[:3] * (len(mesh.nodes[first or last or ""]) == 1)
+    return points + np.outer([-(first is None), last is None], reach)

@@ -1,0 +1,117 @@
+"""Refuse matrices that no structure can have, and say where they are wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+from scipy import sparse
+
+from tuneforce.errors import InputError
+from tuneforce.structures.damping import Damping, MatrixDamping
+
+MAX_DOFS = 2_000_000
+# Exports with six digits are still symmetric and definite to this share of the diagonal.
+_TOLERANCE = 1e-5
+
+
+def symmetric(matrix: Any, key: str | tuple[str, ...], size: int | None = None) -> sparse.csr_array:
+    """The matrix as a sparse array of floats, with rounding in its symmetry removed."""
+    key = (key,) if isinstance(key, str) else key
+    shape = np.shape(matrix)
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise _error(key, f"must be square, but its shape is {shape}.")
+    if shape[0] > MAX_DOFS:
+        raise _error(key, f"has {shape[0]:,} rows; the limit is {MAX_DOFS:,}. Give its modes.")
+    if size is not None and shape[0] != size:
+        raise _error(
+            key,
+            f"has {shape[0]} rows, but the mass matrix has {size}. "
+            "All matrices must have the same DOFs.",
+        )
+    matrix = sparse.csr_array(matrix)
+    if np.iscomplexobj(matrix) and matrix.imag.count_nonzero():
+        raise _error(key, "is complex. Give its real part, and state the damping apart.")
+    matrix = sparse.csr_array(matrix.real, dtype=float)
+    if not np.isfinite(matrix.data).all():
+        raise _error(key, "holds a value that is not finite. Check the export.")
+    if (worst := _beyond_diagonal(matrix - matrix.T, matrix, _TOLERANCE)) is not None:
+        row, column = worst
+        triangle = not (sparse.triu(matrix, 1).nnz and sparse.tril(matrix, -1).nnz)
+        raise _error(
+            key,
+            f"is not symmetric: entry ({row + 1}, {column + 1}) is {matrix[row, column]:.6g}, but "
+            f"({column + 1}, {row + 1}) is {matrix[column, row]:.6g}. "
+            + ("It holds one triangle only: give both." if triangle else "Check these entries."),
+        )
+    return ((matrix + matrix.T) / 2).tocsr()
+
+
+def check_definite(matrix: sparse.csr_array, *key: str) -> None:
+    """Cheap conditions that can point at an entry. The eigensolver finds the other cases."""
+    diagonal = matrix.diagonal()
+    if diagonal.min() < -1e-14 * abs(diagonal).max():
+        row = int(np.argmin(diagonal))
+        raise _error(
+            key,
+            f"is indefinite: its diagonal entry {row + 1} is {diagonal[row]:.6g}. Check the signs.",
+        )
+    if (worst := _beyond_diagonal(matrix, matrix, 1 + _TOLERANCE)) is not None:
+        row, column = worst
+        raise _error(
+            key,
+            f"is indefinite: entry ({row + 1}, {column + 1}) is {matrix[row, column]:.6g}, more "
+            f"than the diagonal entries {diagonal[row]:.6g} and {diagonal[column]:.6g} allow. "
+            "Check these entries and their units.",
+        )
+
+
+def checked_damping(
+    terms: Sequence[Damping], size: int, free: Int[np.ndarray, " free"]
+) -> tuple[Damping, ...]:
+    """The terms, with each matrix among them checked and cut down to the free rows."""
+    checked = list(terms)
+    for index, term in enumerate(terms):
+        if isinstance(term, MatrixDamping):
+            matrix = symmetric(term.matrix, "damping", size)
+            check_definite(matrix, "damping")
+            checked[index] = MatrixDamping(matrix[free][:, free])
+    return tuple(checked)
+
+
+def rounding(matrix: Any) -> float:
+    """The relative rounding of the entries, judged from the digits that they use."""
+    values = np.real(matrix.tocoo().data if sparse.issparse(matrix) else np.ravel(matrix))
+    values = values[np.isfinite(values) & (values != 0)].astype(float)
+    values = values[:: len(values) // 500 + 1]
+    if np.all(abs(values) < 1e38) and np.array_equal(values.astype(np.float32), values):
+        digits = 7
+    else:
+        digits = 14
+    for fewer in range(1, digits):
+        if all(abs(float(f"{value:.{fewer}g}") / value - 1) < 1e-15 for value in values):
+            digits = fewer
+            break
+    # Round numbers were typed, not rounded.
+    return 1e-13 if digits < 5 else 10.0 ** (1 - digits)
+
+
+def _beyond_diagonal(
+    entries: sparse.csr_array, matrix: sparse.csr_array, limit: float
+) -> tuple[int, int] | None:
+    """The entry that most exceeds `limit` times the geometric mean of its two diagonal entries."""
+    found = entries.tocoo()
+    diagonal = abs(matrix.diagonal())
+    if not found.nnz:
+        return None
+    root = np.sqrt(diagonal)
+    excess = abs(found.data) - limit * root[found.row] * root[found.col]
+    worst = int(np.argmax(excess))
+    if excess[worst] <= 1e-14 * diagonal.max():
+        return None
+    return int(found.row[worst]), int(found.col[worst])
+
+
+def _error(key: tuple[str, ...], problem: str) -> InputError:
+    subject = f"The matrix of part `{key[1]}`" if key[0] == "parts" else f"The {key[0]} matrix"
+    return InputError(f"{subject} {problem}", ("structure", *key))

@@ -1,0 +1,106 @@
+"""Project a structure, with its forces and sensors, on modes and residual vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse
+
+from tuneforce.errors import InputError
+from tuneforce.structures.damping import ModalDamping
+from tuneforce.structures.eigensolvers import Vectors
+from tuneforce.structures.locations import DERIVATIVES, Channel, Load
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.structures.modes import Eigensolution
+from tuneforce.structures.readout import channel_weights, load_weights
+
+ASSUMED_DAMPING_RATIO = 0.01
+# Sensors come first among the channels, so they are the ones that get residual vectors.
+_MAX_READOUT_VECTORS = 24
+
+
+def reduce(
+    solution: Eigensolution,
+    loads: Sequence[Load],
+    channels: Sequence[Channel],
+    count: int,
+    *,
+    parts: bool = True,
+) -> ModalModel:
+    """Keep the lowest `count` modes, or all if there are fewer, and the statics of the rest.
+
+    The static response to the loads is exact. A change of a part's stiffness acts on a reading
+    through the static response to that reading's own weights, so with `parts` the basis holds
+    those too, and static readings are right to first order in the parts' factors.
+    """
+    structure, modes = solution.structure, solution.lowest(count)
+    count = len(modes)
+    patterns = np.zeros((structure.size, len(loads)))
+    carried = np.zeros((structure.expansion.shape[0], len(loads)))
+    for index, load in enumerate(loads):
+        patterns[:, index], carried[:, index] = load_weights(structure, load)
+
+    derivatives = tuple(DERIVATIVES[channel.type] for channel in channels)
+    weights = sparse.vstack(
+        [sparse.csr_array((0, len(carried)))]
+        + [sparse.csr_array(channel_weights(structure, channel)[None]) for channel in channels],
+        format="csr",
+    )
+    readouts = weights @ structure.expansion
+    # Accelerometers feel the base's acceleration; all else is read relative to the base.
+    feedthrough = (weights @ carried) * (np.array(derivatives) == 2)[:, None]
+    for index in np.flatnonzero(abs(readouts).sum(axis=1) + abs(feedthrough).sum(axis=1) == 0):
+        raise InputError(
+            "This sensor always reads zero: it sits on a support, or its weights cancel. "
+            "Put it where the structure moves.",
+            channels[index].key,
+        )
+
+    named = structure.parts if parts else {}
+    static = [index for index, order in enumerate(derivatives) if order == 0 and named]
+    sources = np.hstack([patterns, readouts[static[:_MAX_READOUT_VECTORS]].toarray().T])
+    basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
+    size = basis.shape[1]
+    damping = structure.damping or (ModalDamping((ASSUMED_DAMPING_RATIO,)),)
+    return ModalModel(
+        mass=np.eye(count),
+        damping=sum(term.project(modes.eigenvalues, modes.shapes) for term in damping),
+        stiffness=np.diag(np.append(modes.eigenvalues, np.ones(size - count))),
+        loads=basis.T @ patterns,
+        shapes=readouts @ basis,
+        feedthrough=feedthrough,
+        stiffness_parts=_project([p.stiffness for p in named.values()], basis, modes.rigid_count),
+        mass_parts=_project([part.mass for part in named.values()], modes.shapes),
+        part_names=tuple(named),
+        derivatives=derivatives,
+    )
+
+
+def _residual_vectors(solution: Eigensolution, sources: Vectors, count: int) -> Vectors:
+    """A basis of unit stiffness for what the kept modes miss of the sources' static response."""
+    if not sources.shape[1]:
+        return sources
+    modes = solution.lowest(count)
+    elastic, stiffness = modes[modes.rigid_count :], solution.structure.stiffness
+    vectors = solution.residual_response(sources, count)
+    missed = np.sum(vectors * (stiffness @ vectors), axis=0)
+    kept = np.sum((elastic.shapes.T @ sources) ** 2 / elastic.eigenvalues[:, None], axis=0)
+    matters = missed > 1e-14 * kept
+    vectors = vectors[:, matters] / np.sqrt(missed[matters])
+    # The second pass removes the rounding that nearly dependent vectors leave after the first.
+    for _ in range(2):
+        energies, mixing = np.linalg.eigh(vectors.T @ (stiffness @ vectors))
+        independent = energies > 1e-12
+        vectors = vectors @ (mixing[:, independent] / np.sqrt(energies[independent]))
+    return vectors
+
+
+def _project(
+    matrices: Sequence[sparse.coo_array], basis: Vectors, rigid_count: int = 0
+) -> Float[np.ndarray, "part basis basis"]:
+    projected = np.zeros((len(matrices), basis.shape[1], basis.shape[1]))
+    for index, matrix in enumerate(matrices):
+        rows = np.unique(matrix.row)
+        projected[index] = basis[rows].T @ (matrix.tocsr()[rows] @ basis)
+    projected[:, :rigid_count] = projected[:, :, :rigid_count] = 0
+    return (projected + projected.transpose(0, 2, 1)) / 2
