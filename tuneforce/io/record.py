@@ -1,18 +1,34 @@
 """Evenly sampled signals in SI units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float
 
 
 @dataclass(frozen=True)
+class Conversion:
+    """From a file's numbers to SI units: `(reading - offset) * scale`."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
 class Record:
-    """Named channels on one clock. NaN marks a missing sample."""
+    """Named channels on one clock. NaN marks a missing sample.
+
+    `references` are measurements kept apart from the channels, to score estimates against.
+    `dead` names the channels that never change, which no estimator should be given.
+    """
 
     time_s: Float[np.ndarray, " time"]
     sample_rate_hz: float
     channels: dict[str, Float[np.ndarray, " time"]]
+    references: dict[str, Float[np.ndarray, " time"]] = field(default_factory=dict)
+    conversions: dict[str, Conversion] = field(default_factory=dict)
+    dead: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def columns(self, names: tuple[str, ...]) -> Float[np.ndarray, "time channel"]:
         """The named channels side by side."""

@@ -1,0 +1,209 @@
+"""From a column of times to an even clock: rounding, jitter, gaps and jumps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from tuneforce.errors import InputError
+
+Times = Float[np.ndarray, " row"]
+IGNORE_CLOCK = (
+    "If the rows are evenly spaced all the same, state `time: none` and `sample_rate_hz`."
+)
+_RATE_TOLERANCE = 1e-3
+# Steps longer than this many typical steps count as gaps, in the order in which that is tried.
+_GAP_THRESHOLDS = (math.inf, 2.5, 1.5)
+_MOST_SAMPLES_PER_ROW = 10
+
+
+@dataclass(frozen=True)
+class Clock:
+    """An even clock. `samples` gives each row's place on it, unless the rows are consecutive."""
+
+    sample_rate_hz: float
+    start_s: float = 0.0
+    samples: Int[np.ndarray, " row"] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Fit:
+    step_s: float
+    spread_s: float  # between the earliest and the latest row, against the even clock
+    tolerance: float  # of the step, relative
+
+
+def simplest_rate(step_s: float, tolerance: float) -> float:
+    """The roundest rate within a relative tolerance: a step of 0.000977 s means 1,024 Hz."""
+    rate = 1 / step_s
+    binary = [base * 2.0 ** round(math.log2(rate / base)) for base in (1, 100)]
+    for digits in range(1, 13):
+        candidates = [float(f"{rate:.{digits}g}"), 1 / float(f"{step_s:.{digits}g}")]
+        candidates += binary if digits == 2 else []
+        best = min(candidates, key=lambda candidate: abs(candidate - rate))
+        if abs(best * step_s - 1) <= tolerance + 1e-12:
+            return float(f"{best:.15g}")
+    return rate
+
+
+def agreed_rate(step_s: float, tolerance: float, stated_hz: float | None, label: str) -> float:
+    """The stated rate if the file bears it out, or else the file's."""
+    found_hz = simplest_rate(step_s, tolerance)
+    if stated_hz is None:
+        return found_hz
+    if not _agrees(step_s, tolerance, stated_hz):
+        raise InputError(
+            f"{label} is sampled at {found_hz:.7g} Hz, but `sample_rate_hz` is {stated_hz:.7g}. "
+            "Remove `sample_rate_hz`, state the time's unit as in `time: {unit: ms}`, or "
+            "state `time: none` to overrule the file."
+        )
+    return stated_hz
+
+
+def fit_clock(times: Times, label: str, stated_hz: float | None = None) -> Clock:
+    """The even clock behind these times, with a warning for each liberty taken."""
+    steps = np.diff(times)
+    if not np.any(steps > 0):
+        raise InputError(f"The time in {label} does not advance. {IGNORE_CLOCK}")
+    typical = float(np.median(steps[steps > 0]))
+    resolution = _resolution(times)
+    repeats = np.count_nonzero(steps == 0)
+    # A clock that ticks once a step shows a lost or repeated row just as it shows rounding.
+    ticks_once = resolution > 0.75 * typical
+    backwards = steps <= 0 if repeats < 3 or not ticks_once else steps < 0
+
+    readings = []
+    for jitter in (0.02, 0.9):
+        for threshold in _GAP_THRESHOLDS:
+            breaks = backwards | (steps > threshold * typical)
+            skips = np.count_nonzero((steps > 1.5 * typical) & ~breaks)
+            if breaks.all() or (ticks_once and 0 < skips < 3):
+                continue
+            fit = _fit(times, steps, breaks)
+            allowed = 1.15 * resolution + jitter * fit.step_s
+            if fit.step_s <= 0 or fit.spread_s > allowed or not _gaps_fit(steps, breaks, fit):
+                continue
+            readings.append(fit)
+            if stated_hz and not _agrees(fit.step_s, fit.tolerance, stated_hz):
+                continue
+            rate = agreed_rate(fit.step_s, fit.tolerance, stated_hz, label)
+            samples, warnings = _place_rows(times, steps, breaks, rate, label)
+            if jitter > 0.5:
+                warnings.append(
+                    f"The time steps of {label} are uneven: rows are up to "
+                    f"{fit.spread_s / 2:.2g} s off a clock of {rate:.7g} Hz. They were taken as "
+                    "evenly spaced; if the samples really jitter, resample them first."
+                )
+            elif ticks_once and skips and not stated_hz:
+                warnings.append(
+                    f"The time steps of {label} are uneven in a regular way, which was read as "
+                    f"a rounded clock of {rate:.7g} Hz. If it is {1 / typical:.7g} Hz with rows "
+                    "missing, or to confirm it, state `sample_rate_hz`."
+                )
+            return Clock(rate, float(times[0]), samples, tuple(warnings))
+    if readings:
+        agreed_rate(readings[0].step_s, readings[0].tolerance, stated_hz, label)
+    worst = int(np.argmax(np.abs(steps - typical)))
+    raise InputError(
+        f"The time steps of {label} are uneven: typically {typical:.6g} s, but "
+        f"{steps[worst]:.6g} s after {times[worst]:.9g} s. Resample the record evenly, or "
+        f"choose an even part with `window_s`. {IGNORE_CLOCK}"
+    )
+
+
+def _agrees(step_s: float, tolerance: float, stated_hz: float) -> bool:
+    return abs(step_s * stated_hz - 1) <= tolerance + _RATE_TOLERANCE
+
+
+def _resolution(times: Times) -> float:
+    """The last digit that the times were written with, where they are largest."""
+    sample = np.abs(times[-1000:] if abs(times[-1]) >= abs(times[0]) else times[:1000])
+    largest = sample.max()
+    sample = sample[sample >= 10 ** math.floor(math.log10(largest))] if largest > 0 else sample
+    # The last few values may be round by chance, as 1.0 is.
+    sample = sample if len(sample) >= 8 else np.abs(times[-1000:])
+    for decimals in range(10):
+        scaled = sample * 10**decimals
+        if np.all(np.abs(scaled - np.rint(scaled)) < 1e-4):
+            return 10.0**-decimals
+    is_single = np.array_equal(sample, sample.astype(np.float32))
+    exact = np.ptp(np.diff(times[-1000:])) == 0
+    return float(np.spacing(np.float32(largest) if is_single and not exact else largest))
+
+
+def _fit(times: Times, steps: np.ndarray, breaks: Bool[np.ndarray, " step"]) -> _Fit:
+    """One step for all the stretches between breaks, each with its own start."""
+    starts = np.concatenate([[0], np.flatnonzero(breaks) + 1])
+    lengths = np.diff(starts, append=len(times))
+    # A clock coarser than the step is exact only where it ticks.
+    coarse = np.any((steps == 0) & ~breaks)
+    used = np.concatenate([[False], (steps > 0) & ~breaks]) if coarse else np.ones(len(times), bool)
+    counts = np.maximum(np.add.reduceat(used, starts, dtype=np.int64), 1)
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        values -= np.repeat(np.add.reduceat(values * used, starts) / counts, lengths)
+        return values
+
+    rows, offsets = centred(np.arange(len(times), dtype=float)), centred(times - times[0])
+    weights = rows * used
+    if not (norm := weights @ rows):
+        return _Fit(0.0, math.inf, math.inf)
+    step_s = float(weights @ offsets / norm)
+    rows *= step_s
+    offsets -= rows
+    error_s = np.ptp(offsets[used])
+    if coarse:
+        error_s = max(error_s, step_s / 2)
+    duration_s = max(abs(step_s) * (lengths.max() - 1), 1e-300)
+    spread_s = float(np.ptp(offsets)) - (step_s if coarse else 0.0)
+    return _Fit(step_s, spread_s, float(error_s / duration_s))
+
+
+def _gaps_fit(steps: np.ndarray, breaks: np.ndarray, fit: _Fit) -> bool:
+    """A few breaks may be anything. Many are believed only if they are whole lost rows."""
+    multiples = steps[breaks] / fit.step_s
+    if len(multiples) <= max(1, 0.05 * len(steps)):
+        return True
+    return bool(np.all((np.abs(multiples - np.rint(multiples)) < 0.1) & (multiples > 0)))
+
+
+def _place_rows(
+    times: Times, steps: np.ndarray, breaks: np.ndarray, rate: float, label: str
+) -> tuple[np.ndarray | None, list[str]]:
+    """Each row's sample number, leaving room where the clock jumps forward."""
+    back = breaks & (steps <= 0)
+    # A jump that is undone at once is one wrong time, not a gap.
+    undone = np.concatenate([back[1:], [False]]) | np.concatenate([[False], back[:-1]])
+    gaps = np.flatnonzero(breaks & ~back & ~undone)
+    warnings = []
+    if back.any():
+        row = int(back.argmax())
+        warnings.append(
+            f"The clock of {label} jumps back or stands still {_times(back.sum())}, first from "
+            f"{times[row]:.9g} s to {times[row + 1]:.9g} s. The rows were taken as consecutive; "
+            "if they are repeats or separate recordings, remove them or use `window_s`."
+        )
+    if not len(gaps):
+        return None, warnings
+    lost = np.maximum(np.rint(steps[gaps] * rate) - 1, 0)
+    row = gaps[lost.argmax()]
+    jump = f"from {times[row]:.9g} s to {times[row + 1]:.9g} s"
+    if lost.sum() > _MOST_SAMPLES_PER_ROW * len(times):
+        raise InputError(
+            f"The clock of {label} jumps {jump}, which is far longer than the record itself. "
+            f"Choose the part before or after with `window_s`. {IGNORE_CLOCK}"
+        )
+    advance = np.ones(len(times), dtype=np.int64)
+    advance[gaps + 1] += lost.astype(np.int64)
+    warnings.append(
+        f"The time steps of {label} are uneven: its clock jumps forward {_times(len(gaps))}, "
+        f"furthest {jump}. The {lost.sum():,.0f} samples in between count as missing, and the "
+        f"estimate bridges them. {IGNORE_CLOCK}"
+    )
+    return np.cumsum(advance) - 1, warnings
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"

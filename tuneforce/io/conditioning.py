@@ -1,0 +1,86 @@
+"""What is done to a signal before it is used: units, offsets and decimation."""
+
+import numpy as np
+from jaxtyping import Float
+
+from tuneforce.errors import InputError
+from tuneforce.io.units import UNITS, factor_to_si, si_unit
+
+Signal = Float[np.ndarray, " time"]
+
+_OFFSET_HARMONICS = range(2, 8)
+_OFFSET_CONTRAST = 6.0
+_FILTER_HALF_LENGTH = 32  # in samples after decimation
+_KAISER_BETA = 8.0  # 80 dB
+
+
+def scale_to_si(
+    name: str, quantity: str, *, file_unit: str, unit: str | None, gain: float | None
+) -> float:
+    """The factor from a channel's readings to SI. A stated unit overrules the file's."""
+    factor = factor_to_si(unit or file_unit or si_unit(quantity), quantity)
+    if factor is not None:
+        return factor * (gain or 1.0)
+    if gain and not unit:
+        return gain
+    units = ", ".join(UNITS[quantity])
+    if unit:
+        raise InputError(
+            f"{unit!r} is not a unit of {quantity}. Choose from {units}; for volts or counts, "
+            "state the `gain` that turns them into one of these."
+        )
+    raise InputError(
+        f"The file gives {name!r} in {file_unit!r}, which is not a unit of {quantity}. Under "
+        f"`columns`, state its `gain` in {si_unit(quantity)} per {file_unit}, or its true "
+        f"`unit`: one of {units}."
+    )
+
+
+def evident_offset(signal: Signal) -> float:
+    """The signal's constant part if it stands out from the slowest motion, or else zero.
+
+    The plain mean of an acceleration is the change of velocity over the duration, and removing
+    it would add an error. A Hann-weighted mean is nearly free of that, and the next harmonics
+    show how large it could be without any offset.
+    """
+    known = ~np.isnan(signal)
+    if known.sum() < 32:
+        return 0.0
+    # Sums over short blocks keep the slowest harmonics, at a fraction of the cost.
+    length = len(signal)
+    weights = np.hanning(length + 2)[1:-1]
+    weights *= known
+    total = weights.sum()
+    weighted = np.where(known, signal, 0.0)
+    offset = float(weights @ weighted / total)
+    weighted -= offset
+    weighted *= weights
+    starts = np.arange(0, length, max(1, length // 4096))
+    phases = np.outer(_OFFSET_HARMONICS, 2 * np.pi * starts / length)
+    harmonics = np.exp(1j * phases) @ np.add.reduceat(weighted, starts) / total
+    floor = np.median(np.abs(harmonics))
+    # Without noise every harmonic vanishes, and rounding errors would stand out.
+    visible = abs(offset) > 1e-3 * np.sqrt(weighted @ weighted / total)
+    return offset if visible and abs(offset) > _OFFSET_CONTRAST * floor else 0.0
+
+
+def decimate(signal: Signal, factor: int) -> Signal:
+    """Every `factor`th sample after a zero-phase low-pass filter.
+
+    The filter is flat to 0.92 of the new Nyquist frequency and 80 dB down from 1.08. A lower
+    cut-off would leave a band without noise, where the estimators assume white noise. A new
+    sample is missing where most of those it replaces were.
+    """
+    from scipy.signal import firwin, resample_poly
+
+    missing = np.isnan(signal)
+    if missing.any():
+        known = np.flatnonzero(~missing)
+        signal = np.interp(np.arange(len(signal)), known, signal[known])
+    taps = firwin(2 * _FILTER_HALF_LENGTH * factor + 1, 1 / factor, window=("kaiser", _KAISER_BETA))
+    filtered = resample_poly(signal, 1, factor, window=taps, padtype="reflect")
+    if missing.any():
+        starts = np.maximum(factor * np.arange(len(filtered)) - factor // 2, 0)
+        share = np.add.reduceat(missing, starts, dtype=int) / np.diff(starts, append=len(signal))
+        filtered[share >= 0.5] = np.nan
+    return filtered
