@@ -1,0 +1,221 @@
+"""What the dual, least-squares and joint estimators share: they differ only in their gain.
+
+Each keeps z = (state, force), predicts that the force stays as it is, and corrects by a gain K:
+
+    z ← z + K (y − C z),      z ← A z,      with A = [[A, B], [0, I]] and C = [C, D] of the plant.
+
+No gain depends on the readings, so the error's true covariance under the forces' priors follows
+from a recursion of its own. It gives the band, which a method's internal covariance would not:
+that one knows nothing of the lag.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+from jaxtyping import Array, Bool, Float
+
+from tuneforce.estimators.contract import Estimate, Estimator, Signals, without_known_forces
+from tuneforce.kalman.lyapunov import Square, solve_lyapunov, symmetric
+from tuneforce.kalman.model import Innovations
+from tuneforce.kalman.riccati import solve_riccati
+from tuneforce.systems.augment import augment, force_model
+from tuneforce.systems.system import System
+
+Gain = Float[Array, "state+force sensor"]
+_SEGMENT = 64
+
+
+class Model(NamedTuple):
+    """The plant with its unknown forces, as a gain rule sees it."""
+
+    transition: Float[Array, "state state"]
+    input: Float[Array, "state force"]
+    observation: Float[Array, "sensor state"]
+    feedthrough: Float[Array, "sensor force"]
+    process_cov: Float[Array, "state state"]
+    noise_cov: Float[Array, "sensor sensor"]
+    # Of z at the first sample, and of the forces' change in one sample, both from the priors.
+    initial_cov: Float[Array, "state+force state+force"]
+    change_cov: Float[Array, "force force"]
+
+    def held_transition(self) -> Square:
+        states, forces = self.input.shape
+        held = jnp.eye(forces, states + forces, k=states)
+        return jnp.vstack([jnp.hstack([self.transition, self.input]), held])
+
+    def held_observation(self) -> Float[Array, "sensor state+force"]:
+        return jnp.hstack([self.observation, self.feedthrough])
+
+    def seen_by(self, present: Bool[Array, " sensor"]) -> "Model":
+        """A missing channel becomes a reading of nothing with unit noise, which gets no gain."""
+        both = jnp.outer(present, present)
+        return self._replace(
+            observation=present[:, None] * self.observation,
+            feedthrough=present[:, None] * self.feedthrough,
+            noise_cov=jnp.where(both, self.noise_cov, jnp.eye(len(present))),
+        )
+
+
+class _Constants(NamedTuple):
+    model: Model
+    settings: Any
+    readout: Float[Array, "output state+force"]
+    # The error of z, followed by the priors' states, moves by these between samples.
+    error_transition: Square
+    error_process_cov: Square
+
+
+class _State(NamedTuple):
+    mean: Float[Array, " state+force"]
+    memory: Any
+    error_cov: Square
+
+
+class _Row(NamedTuple):
+    estimate: Estimate
+    whitened: Float[Array, " sensor"]
+    log_likelihood: Float[Array, ""]
+
+
+def kalman_gain(P: Square, C: Array, R: Array) -> Array:
+    return cho_solve(cho_factor(C @ P @ C.T + R), C @ P).T
+
+
+def corrected_cov(P: Square, K: Array, C: Array, R: Array) -> Square:
+    """The covariance after a correction by any gain K: Joseph's form, by low-rank products."""
+    reduced = P - K @ (C @ P)
+    return symmetric(reduced - (reduced @ C.T - K @ R) @ K.T)
+
+
+def change_cov(system: System) -> Float[Array, "force force"]:
+    """Of the unknown forces' change from one sample to the next, under their priors."""
+    prior = force_model(system)
+    F, Q, H = prior.transition, prior.process_cov, prior.readout
+    pull = F - jnp.eye(len(F))
+    return H @ (pull @ solve_lyapunov(F, Q) @ pull.T + Q) @ H.T
+
+
+class Observer(Estimator):
+    """A causal estimator that is defined by `prepare` and `gain`."""
+
+    @abstractmethod
+    def prepare(self, system: System, model: Model) -> tuple[Any, Any]:
+        """The gain rule's settings, and its memory at the first sample."""
+
+    @abstractmethod
+    def gain(
+        self, model: Model, settings: Any, memory: Any, present: Bool[Array, " sensor"]
+    ) -> tuple[Gain, Any]:
+        """This sample's gain, and the memory for the next sample."""
+
+    def start(self, system: System) -> tuple[_Constants, _State]:
+        plant, prior, truth = system.plant(), force_model(system), augment(system)
+        unknown, sensors, states = ~system.is_known, len(system.sensors), len(plant.transition)
+        F, H, full = prior.transition, prior.readout, truth.model
+        size = states + len(H)
+
+        # Before the first sample z is zero, so its error is the truth itself.
+        lift = block_diag(jnp.eye(states), jnp.vstack([H, jnp.eye(len(F))]))
+        settled = solve_riccati(full.transition, full.observation, full.process_cov, full.noise_cov)
+        error_cov = lift @ (settled + truth.start_cov) @ lift.T
+        model = Model(
+            plant.transition,
+            plant.input[:, unknown],
+            plant.observation[:sensors],
+            plant.feedthrough[:sensors, unknown],
+            full.process_cov[:states, :states],
+            full.noise_cov,
+            error_cov[:size, :size],
+            change_cov(system),
+        )
+        channels = jnp.hstack([plant.observation, plant.feedthrough[:, unknown]])
+        readout = jnp.vstack([jnp.eye(len(H), size, k=states), channels[sensors:]])
+        transition = block_diag(model.held_transition(), F).at[states:size, size:].set(H @ F - H)
+        settings, memory = self.prepare(system, model)
+        return (
+            _Constants(model, settings, readout, transition, lift @ full.process_cov @ lift.T),
+            _State(jnp.zeros(size), memory, error_cov),
+        )
+
+    def _advance(self, constants: _Constants, state: _State, y: Array) -> tuple[_State, _Row]:
+        model, settings, readout, error_transition, error_process_cov = constants
+        present, size = ~jnp.isnan(y), len(state.mean)
+        K, memory = self.gain(model, settings, state.memory, present)
+        seen = model.seen_by(present)
+        C, R = seen.held_observation(), seen.noise_cov
+        innovation = jnp.where(present, y, 0.0) - C @ state.mean
+        mean = state.mean + K @ innovation
+
+        factor = jnp.linalg.cholesky(C @ state.error_cov[:size, :size] @ C.T + R)
+        whitened = solve_triangular(factor, innovation, lower=True)
+        squares = whitened @ whitened + present.sum() * math.log(2 * math.pi)
+        log_likelihood = -squares / 2 - jnp.log(jnp.diag(factor)).sum()
+
+        padding = (0, len(state.error_cov) - size), (0, 0)
+        cov = corrected_cov(state.error_cov, jnp.pad(K, padding), jnp.pad(C, padding[::-1]), R)
+        variance = jnp.sum(readout @ cov[:size, :size] * readout, axis=1)
+        estimate = Estimate(readout @ mean, jnp.sqrt(jnp.maximum(variance, np.finfo(float).tiny)))
+        cov = error_transition @ cov @ error_transition.T + error_process_cov
+        following = _State(model.held_transition() @ mean, memory, cov)
+        return following, _Row(estimate, whitened, log_likelihood)
+
+    def step(
+        self, constants: _Constants, state: _State, measurement: Float[Array, " sensor"]
+    ) -> tuple[_State, Estimate]:
+        following, row = self._advance(constants, state, measurement)
+        return following, row.estimate
+
+    def _run(self, system: System, y: Array, keep: Callable[[Model, _State, _Row], Any]) -> Any:
+        """What `keep` picks at each sample. A gradient recomputes segments, to store less."""
+        constants, first = self.start(system)
+
+        def sample(state: _State, reading: Array) -> tuple[_State, Any]:
+            following, row = self._advance(constants, state, reading)
+            return following, keep(constants.model, state, row)
+
+        count = -(-len(y) // _SEGMENT)
+        padded = jnp.pad(y, ((0, count * _SEGMENT - len(y)), (0, 0)))
+        segment = jax.checkpoint(lambda state, rows: jax.lax.scan(sample, state, rows))
+        _, kept = jax.lax.scan(segment, first, padded.reshape(count, _SEGMENT, -1))
+        return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: len(y)], kept)
+
+    def estimate(self, system: System, signals: Signals) -> Estimate:
+        y, known = without_known_forces(system, signals)
+        estimate = self._run(system, y, lambda model, state, row: row.estimate)
+        return Estimate(estimate.mean + known, estimate.std)
+
+    def mean(self, system: System, signals: Signals) -> Float[Array, "time output"]:
+        y, known = without_known_forces(system, signals)
+        return self._run(system, y, lambda model, state, row: row.estimate.mean) + known
+
+    def innovations(self, system: System, signals: Signals) -> Innovations:
+        """They have unit variance under a right model, but only an optimal gain makes them white.
+
+        The likelihood is that of the estimator's own one-step predictions.
+        """
+
+        def keep(model: Model, state: _State, row: _Row) -> tuple[Array, Array, Array]:
+            C, size = model.held_observation(), len(state.mean)
+            cov = C @ state.error_cov[:size, :size] @ C.T + model.noise_cov
+            return row.whitened, cov, row.log_likelihood
+
+        y = without_known_forces(system, signals)[0]
+        whitened, covs, terms = self._run(system, y, keep)
+        last_complete = len(y) - 1 - jnp.argmin(jnp.isnan(y).any(axis=1)[::-1])
+        return Innovations(whitened, covs[last_complete], terms.sum())
+
+    def settled_loop(self, system: System, samples: int) -> Square:
+        """What multiplies the error at each sample, after this many complete ones."""
+        (model, settings, *_), state = self.start(system)
+        present = jnp.ones(len(system.sensors), dtype=bool)
+        memory = jax.lax.fori_loop(
+            0, samples, lambda _, kept: self.gain(model, settings, kept, present)[1], state.memory
+        )
+        A, K = model.held_transition(), self.gain(model, settings, memory, present)[0]
+        return A - A @ K @ model.held_observation()
