@@ -11,8 +11,10 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from tuneforce.errors import ComputationError, InputError
+from tuneforce.structures.cholesky import Cholesky
 
 Vectors = Float[np.ndarray, "free vector"]
 
@@ -79,9 +81,11 @@ def lowest_modes(
     # ARPACK's test of convergence is absolute for small numbers, so it gets numbers near one.
     unit = _typical_eigenvalue(stiffness, mass)
     try:
-        _, vectors = linalg.eigsh(
-            stiffness, count, unit * mass, sigma=-shifted.shift / unit, OPinv=inverse, v0=start
-        )
+        # The solves are bound by memory, and NumPy's and SciPy's threads would wait on each other.
+        with threadpool_limits(1, "blas"):
+            _, vectors = linalg.eigsh(
+                stiffness, count, unit * mass, sigma=-shifted.shift / unit, OPinv=inverse, v0=start
+            )
     except linalg.ArpackError as error:
         raise ComputationError(
             f"The sparse eigensolver did not find {count} modes ({error}). Check that the mass "
@@ -99,16 +103,7 @@ def _typical_eigenvalue(stiffness: sparse.csr_array, mass: sparse.csr_array) -> 
 
 def _definite_solver(matrix: sparse.csr_array) -> Callable[[Vectors], Vectors] | None:
     """A solver for a positive definite matrix, or None for any other."""
-    from scipy.sparse import linalg
-
     try:
-        factor = linalg.splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:
+        return Cholesky(matrix).solve
+    except np.linalg.LinAlgError:
         return None
-    # Without row exchanges, the pivots have the signs of the eigenvalues.
-    if not np.array_equal(factor.perm_r, factor.perm_c):
-        return None
-    pivots = factor.U.diagonal()[factor.perm_c]
-    return factor.solve if (pivots > 1e-14 * abs(matrix.diagonal())).all() else None

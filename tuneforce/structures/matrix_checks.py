@@ -82,18 +82,16 @@ def checked_damping(
 def rounding(matrix: Any) -> float:
     """The relative rounding of the entries, judged from the digits that they use."""
     values = np.real(matrix.tocoo().data if sparse.issparse(matrix) else np.ravel(matrix))
-    values = values[np.isfinite(values) & (values != 0)].astype(float)
+    values = np.unique(abs(values[:: len(values) // 100_000 + 1]).astype(float))
+    values = values[(values > 1e-30) & (values < 1e30)]
     values = values[:: len(values) // 500 + 1]
-    if np.all(abs(values) < 1e38) and np.array_equal(values.astype(np.float32), values):
-        digits = 7
-    else:
-        digits = 14
-    for fewer in range(1, digits):
-        if all(abs(float(f"{value:.{fewer}g}") / value - 1) < 1e-15 for value in values):
-            digits = fewer
-            break
-    # Round numbers were typed, not rounded.
-    return 1e-13 if digits < 5 else 10.0 ** (1 - digits)
+    digits = np.array([len(f"{value:.14e}".split("e")[0].rstrip("0")) - 1 for value in values])
+    # A few long numbers among round ones were typed, and are exact.
+    if len(values) < 8 or np.median(digits) < 5:
+        return 1e-13
+    if np.array_equal(values.astype(np.float32), values) and digits.max() > 9:
+        return 1e-6
+    return max(10.0 ** (1 - int(digits.max())), 1e-13)
 
 
 def _beyond_diagonal(

@@ -8,7 +8,7 @@ from tuneforce.structures.eigensolvers import Vectors
 from tuneforce.structures.structure import Structure
 
 # An eigenvalue within the rounding of the matrix is zero only if the next is this much larger.
-_GAP = 1e3
+_GAP = 100
 
 
 def check_attached(structure: Structure) -> None:
@@ -69,7 +69,8 @@ def check_rigid_modes(structure: Structure, shapes: Vectors) -> tuple[str, ...]:
     bodily = structure.expansion.T @ motions.reshape(-1, 6)
     distortion = shapes - bodily @ np.linalg.lstsq(bodily, shapes)[0]
     if abs(distortion).max() > 1e-3 * abs(shapes).max():
-        where = structure.describe(int(np.argmax(np.linalg.norm(distortion, axis=1))))
+        worst = shapes @ np.linalg.svd(distortion, full_matrices=False).Vh[0]
+        where = structure.describe(int(np.argmax(abs(worst))))
         raise InputError(
             f"The structure is a mechanism: {where} can move without straining any element. "
             "Add an element or a support there.",

@@ -18,6 +18,7 @@ from tuneforce.study.schema.base import (
 )
 from tuneforce.study.schema.correction import Correctable
 from tuneforce.study.schema.damping import Damping
+from tuneforce.study.schema.identified import Identified
 from tuneforce.study.schema.location import Axis
 from tuneforce.study.schema.members import (
     MAX_ELEMENTS,
@@ -183,4 +184,4 @@ class Modal(Modelled):
 
 
 ModelledStructure = Chain | Truss | Frame | Matrices | Modal
-Structure = Annotated[ModelledStructure, Field(discriminator="type")]
+Structure = Annotated[ModelledStructure | Identified, Field(discriminator="type")]
