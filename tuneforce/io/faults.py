@@ -72,9 +72,16 @@ def _clipped_samples(signal: Signal) -> int:
         if limit == 0 or count < 3:
             continue
         beside = np.count_nonzero(signal == extreme(signal[~at_limit]))
-        if count >= 3 * beside and (count >= 6 * beside or np.any(at_limit[1:] & at_limit[:-1])):
+        is_flat = np.any(at_limit[1:] & at_limit[:-1])
+        if count >= 3 * beside and (is_flat or (count >= 6 * beside and _rarely_repeats(signal))):
             clipped += int(count)
     return clipped
+
+
+def _rarely_repeats(signal: Signal) -> bool:
+    """Unlike a pure tone, which returns to exactly the same peak."""
+    sample = signal[:_COMPARED_SAMPLES]
+    return 2 * len(np.unique(sample)) > len(sample)
 
 
 def _stuck_rows(signal: Signal) -> tuple[int, int] | None:

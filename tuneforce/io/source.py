@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Column:
     step_rounding_s: float = 0.0
     start_s: float = 0.0
     clock: int | None = None
+    aliases: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -39,7 +41,12 @@ class Column:
 
     @property
     def stated_unit(self) -> str:
+        """The unit that the file gives, or else whatever is in the heading's brackets."""
         return clean_unit(self.unit) or clean_unit(split_unit(self.heading)[1])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.heading, self.path, self.path.replace("/", "."), *self.aliases
 
     @property
     def path(self) -> str:
@@ -74,18 +81,12 @@ class Source:
         """The position of a column given by name, or by number counting from 1."""
         if isinstance(wanted, int):
             return wanted - 1 if 1 <= wanted <= len(self.columns) else None
-        spellings: tuple[Callable[[str], str], ...] = (
-            str.strip,
-            lambda text: split_unit(text)[0] if text != wanted else text,
-            plain_name,
-            lambda text: plain_name(split_unit(text)[0]),
-        )
-        for spell in spellings:
-            target = wanted if spell in spellings[:2] else plain_name(wanted)
+        for spell, keep_unit in product((str.strip, plain_name), (True, False)):
             found = [
                 position
                 for position, column in enumerate(self.columns)
-                if target in (spell(column.heading), spell(column.path))
+                if spell(wanted)
+                in (spell(n if keep_unit else split_unit(n)[0]) for n in column.names)
             ]
             if len(found) > 1:
                 raise InputError(
@@ -150,5 +151,8 @@ def split_time_unit(heading: str) -> tuple[str, str]:
 
 def time_rank(heading: str) -> int | None:
     """How surely a heading names a time column: 0 is the surest, None is not at all."""
-    name = plain_name(split_time_unit(heading)[0])
+    name, unit = split_time_unit(heading)
+    name = plain_name(name)
+    if name == "t" and unit and not factor_to_si(unit, "time"):
+        return None  # a temperature
     return _TIME_NAMES.index(name) if name in _TIME_NAMES else None
