@@ -29,6 +29,7 @@ class Update(NamedTuple):
     whitened: Float[Array, " sensor"]
     observation: Float[Array, "sensor state"]
     gain: Float[Array, "state sensor"]
+    noise_cov: Float[Array, "sensor sensor"]
     log_likelihood: Float[Array, ""]
 
 
@@ -45,12 +46,12 @@ def _update(model: LinearGaussian, belief: Belief, y: Float[Array, " sensor"]) -
     C = present[:, None] * model.observation
     R = jnp.where(jnp.outer(present, present), model.noise_cov, jnp.eye(len(y)))
     factor = jnp.linalg.cholesky(C @ belief.cov @ C.T + R)
-    residual = jnp.where(present, y, 0.0) - C @ belief.mean
-    solved = solve_triangular(factor, jnp.column_stack([residual, C]), lower=True)
-    whitened, observation = solved[:, 0], solved[:, 1:]
+    whitener = solve_triangular(factor, jnp.eye(len(y)), lower=True)
+    whitened, observation = whitener @ (jnp.where(present, y, 0.0) - C @ belief.mean), whitener @ C
     squares = whitened @ whitened + present.sum() * math.log(2 * math.pi)
     log_likelihood = -squares / 2 - jnp.log(jnp.diag(factor)).sum()
-    return Update(whitened, observation, belief.cov @ observation.T, log_likelihood)
+    gain, noise_cov = belief.cov @ observation.T, whitener @ R @ whitener.T
+    return Update(whitened, observation, gain, noise_cov, log_likelihood)
 
 
 def advance(
@@ -64,7 +65,7 @@ def advance(
     K, C = update.gain, update.observation
     # Joseph's form, by low-rank products: an error in the gain enters only squared.
     reduced = belief.cov - K @ K.T
-    filtered = reduced - (reduced @ C.T - K @ (jnp.eye(len(y)) - C @ K)) @ K.T
+    filtered = reduced - (reduced @ C.T - K @ update.noise_cov) @ K.T
     cov = A @ filtered @ A.T + model.process_cov
     if kicks is not None:
         cov += kicks @ kicks.T

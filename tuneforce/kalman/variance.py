@@ -60,7 +60,8 @@ def smoothed_variances(
             return middle + _quadratic(unseen, endless) + _quadratic(shift, start_cov)
 
         # Both terms shrink with the distance from their end, as these bounds on them do.
-        reach = _quadratic(late, endless) + _quadratic(early, start_cov + steady.cov)
+        reach = _quadratic(late, endless) + _quadratic(early, steady.cov)
+        reach += jnp.abs(_quadratic(early, start_cov))
         settled = jnp.all(reach <= 1e-14 * jnp.abs(middle))
         return jax.lax.cond(settled, lambda: jnp.tile(middle, (size, 1)), near_an_end)
 

@@ -12,7 +12,7 @@ from tuneforce.systems.discretise import LEAK, Hold, discretise
 
 @pytree
 class Plant:
-    """x[k+1] = transition x[k] + input f[k] + w[k],  channels = observation x[k] + feedthrough f[k].
+    """x ← transition x + input f + w,  and the channels are  observation x + feedthrough f.
 
     `process_cov` is the covariance of w; a system multiplies it by `noise.process_std` squared.
     """

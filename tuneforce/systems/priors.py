@@ -52,14 +52,14 @@ def oscillator(step_s: Array, std: Array, frequency_hz: Array, damping_ratio: Ar
     return _stationary(2 * jnp.pi * frequency_hz * step_s * ladder, std)
 
 
-def transient(step_s: Array, frequency_hz: Array, time_constant_s: Array) -> Term:
-    """A decaying oscillation that only the system's envelope drives, through the first state.
+def transient(step_s: Array, frequency_hz: Array, damping_ratio: Array) -> Term:
+    """An oscillator's two poles, driven only by the system's envelope, through the first state.
 
     A constant envelope gives a force of that standard deviation.
     """
-    radius = jnp.exp(-step_s / time_constant_s)
-    first, second = 2 * radius * jnp.cos(2 * jnp.pi * frequency_hz * step_s), -(radius**2)
-    variance = (1 - second) / ((1 + second) * ((1 - second) ** 2 - first**2))
+    first = jnp.trace(oscillator(step_s, step_s, frequency_hz, damping_ratio).transition)
+    second = -jnp.exp(-4 * jnp.pi * frequency_hz * damping_ratio * step_s)
+    variance = (1 - second) / ((1 + second) * (1 - second - first) * (1 - second + first))
     return Term(jnp.array([[first, second], [1, 0]]), jnp.zeros((2, 2)), variance**-0.5)
 
 
@@ -74,5 +74,5 @@ FAMILIES = {
     "markov": Family(markov, ("std", "time_constant_s")),
     "matern": Family(matern, ("std", "time_constant_s")),
     "oscillator": Family(oscillator, ("std", "frequency_hz", "damping_ratio")),
-    "transient": Family(transient, ("frequency_hz", "time_constant_s")),
+    "transient": Family(transient, ("frequency_hz", "damping_ratio")),
 }

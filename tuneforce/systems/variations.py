@@ -86,7 +86,7 @@ def noise_correlation(system: System) -> np.ndarray:
 
 
 def as_stationary(system: System) -> System:
-    """Replace each transient term by a Markov term as strong as the hits were.
+    """Replace each transient term by an oscillator as strong as the hits were.
 
     An envelope belongs to one record. Live samples, fresh loads and layouts need this instead.
     """
@@ -99,6 +99,6 @@ def as_stationary(system: System) -> System:
             if term["type"] == "transient":
                 variance = next(variances)
                 strength = np.sqrt(np.sum(variance**2) / max(variance.sum(), np.finfo(float).tiny))
-                term.update(type="markov", std=strength)
+                term.update(type="oscillator", std=strength)
         system = with_prior(system, force.name, terms)
     return replace(system, envelope=None)

@@ -1,0 +1,51 @@
+"""The Fisher information of a filter's innovations: step scaling, standard errors and evidence."""
+
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from tuneforce.kalman.model import Innovations
+
+Vector = Float[np.ndarray, " coordinate"]
+Matrix = Float[np.ndarray, "coordinate coordinate"]
+
+_STEP = 1e-5
+
+
+def sensitivities(
+    innovations: Callable[[Vector], Innovations], point: Vector
+) -> Float[np.ndarray, "coordinate residual"]:
+    """Rows whose Gram matrix is the Fisher information.
+
+    Differences reuse the compiled filter, where forward-mode derivatives would be compiled anew,
+    and their five digits are plenty here.
+    """
+    base = innovations(point)
+    factor = np.linalg.cholesky(np.asarray(base.cov))
+    whitened = np.asarray(base.whitened)
+    rows = np.empty((len(point), whitened.size + factor.size), dtype=np.float32)
+    for index, step in enumerate(_STEP * np.eye(len(point))):
+        moved = innovations(point + step)
+        # Whitened alike, the two differ by the change in the prediction alone.
+        change = solve_triangular(factor, np.linalg.cholesky(np.asarray(moved.cov)), lower=True)
+        prediction = np.asarray(moved.whitened) @ change.T - whitened
+        spread = (change @ change.T - np.eye(len(change))) * np.sqrt(len(whitened) / 2)
+        rows[index] = np.concatenate([prediction.ravel(), spread.ravel()]) / _STEP
+    return np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)
+
+
+def information(innovations: Callable[[Vector], Innovations], point: Vector) -> Matrix:
+    rows, total = sensitivities(innovations, point), np.zeros((len(point), len(point)))
+    for first in range(0, rows.shape[1], 8192):
+        part = rows[:, first : first + 8192].astype(float)
+        total += part @ part.T
+    return total
+
+
+def covariance(precision: Matrix) -> Matrix:
+    """The inverse, kept finite along directions that nothing determines."""
+    diagonal = np.diag(precision)
+    ridge = np.diag(1e-12 * diagonal + 1e-12)
+    return cho_solve(cho_factor(precision + ridge), np.eye(len(precision)))

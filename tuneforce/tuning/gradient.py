@@ -1,0 +1,123 @@
+"""L-BFGS within bounds. It runs in Python, so the objective is compiled once and by itself."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import optax
+from jaxtyping import Float
+from scipy.linalg import cholesky, solve_triangular
+
+from tuneforce.compilation import compiled
+from tuneforce.errors import ComputationError
+
+Vector = Float[np.ndarray, " coordinate"]
+
+_LBFGS = optax.scale_by_lbfgs(memory_size=25)
+_SUFFICIENT_DECREASE = 1e-4
+_MOST_BACKTRACKS = 12
+# Steps over which progress is judged: one short step says little on a narrow ridge.
+_PATIENCE = 5
+
+
+class Minimum(NamedTuple):
+    point: Vector
+    value: float
+    converged: bool
+    history: tuple[float, ...]
+
+
+def _direction(gradient: Vector, state: Any, point: Vector) -> tuple[Vector, Any]:
+    return _LBFGS.update(gradient, state, point)
+
+
+def _first_state(point: Vector) -> Any:
+    return _LBFGS.init(point)
+
+
+def minimise(
+    value_and_gradient: Callable[[Vector], tuple[float, Vector]],
+    start: Vector,
+    lower: Vector | float = -np.inf,
+    upper: Vector | float = np.inf,
+    curvature: Float[np.ndarray, "coordinate coordinate"] | None = None,
+    most_steps: int = 200,
+    tolerance: float = 1e-2,
+    longest_step: float = 2.0,
+    on_step: Callable[[], None] = lambda: None,
+) -> Minimum:
+    """Stop when the last few steps together gained less than `tolerance`.
+
+    `curvature` is a positive definite guess at the Hessian. The search runs in the coordinates
+    that it makes round, which turns hundreds of steps into tens.
+    """
+    point = np.clip(start, lower, upper)
+    value, gradient = value_and_gradient(point)
+    if not (np.isfinite(value) and np.isfinite(gradient).all()):
+        raise ComputationError(
+            "The objective is not finite at the starting values. Check the stated noise levels "
+            "and priors, or leave them out so that they are learned."
+        )
+    curvature = np.eye(len(point)) if curvature is None else curvature
+    # Few distinct sizes, so that optax is compiled once.
+    padding = (0, -len(point) % 512)
+    history, pinned, state, factor, origin = [float(value)], None, None, curvature, point
+
+    while len(history) <= most_steps:
+        pressing = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
+        if pinned is None or (pressing & ~pinned).any():
+            pinned, state = pressing, None
+        if state is None:
+            pinned, origin = pressing, point
+            free = np.outer(~pinned, ~pinned) | np.eye(len(point), dtype=bool)
+            factor = cholesky(curvature * free, lower=True)
+            state = compiled(_first_state)(np.pad(point, padding))
+        slope = solve_triangular(factor, gradient * ~pinned, lower=True)
+        position = factor.T @ (point - origin)
+        direction, state = compiled(_direction)(
+            np.pad(slope, padding), state, np.pad(position, padding)
+        )
+        fresh = point is origin
+        descent = slope if fresh else np.asarray(direction)[: len(point)]
+        step = -solve_triangular(factor, descent, lower=True, trans=1)
+        step *= min(1.0, longest_step / max(np.abs(step).max(), 1e-300))
+
+        found = _backtrack(value_and_gradient, point, value, gradient, step, lower, upper)
+        if found is None:
+            if fresh:
+                return Minimum(point, history[-1], True, tuple(history))
+            state = None
+            continue
+        point, value, gradient = found
+        history.append(float(value))
+        on_step()
+        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < tolerance:
+            return Minimum(point, history[-1], True, tuple(history))
+    return Minimum(point, history[-1], False, tuple(history))
+
+
+def _backtrack(
+    value_and_gradient: Callable[[Vector], tuple[float, Vector]],
+    point: Vector,
+    value: float,
+    gradient: Vector,
+    step: Vector,
+    lower: Vector | float,
+    upper: Vector | float,
+) -> tuple[Vector, float, Vector] | None:
+    """Shorten the step until it gains enough; None if it never does."""
+    if not gradient @ step < 0:
+        return None
+    for _ in range(_MOST_BACKTRACKS):
+        trial = np.clip(point + step, lower, upper)
+        trial_value, trial_gradient = value_and_gradient(trial)
+        expected = min(gradient @ (trial - point), 0.0)
+        if not (np.isfinite(trial_value) and np.isfinite(trial_gradient).all()):
+            step = step / 10
+        elif trial_value < value + _SUFFICIENT_DECREASE * expected:
+            return trial, trial_value, trial_gradient
+        else:
+            # To the lowest point of the parabola through what is known.
+            excess = max(trial_value - value - expected, 1e-300)
+            step = step * np.clip(-expected / (2 * excess), 0.1, 0.5)
+    return None
