@@ -1,1 +1,48 @@
 """Forces and unmeasured responses of a structure, with honest error bands."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tuneforce.errors import ComputationError, InputError
+
+if TYPE_CHECKING:
+    from tuneforce.kalman.inference import log_likelihood, smooth
+    from tuneforce.kalman.model import LinearGaussian
+    from tuneforce.runner import run
+    from tuneforce.study.loading import load_study
+    from tuneforce.study.result import Result, load_result
+
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "LinearGaussian",
+    "Result",
+    "load_result",
+    "load_study",
+    "log_likelihood",
+    "run",
+    "smooth",
+]
+
+# Each name is imported when first used, so that the command starts without JAX.
+_MODULES = {
+    "LinearGaussian": "kalman.model",
+    "Result": "study.result",
+    "load_result": "study.result",
+    "load_study": "study.loading",
+    "log_likelihood": "kalman.inference",
+    "run": "runner",
+    "smooth": "kalman.inference",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tuneforce")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'tuneforce' has no attribute {name!r}")
+    return getattr(import_module(f"tuneforce.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from tuneforce.progress import Progress, silent
 
 if TYPE_CHECKING:
+    from tuneforce.estimators.contract import Estimator, Signals
     from tuneforce.io.record import Record
+    from tuneforce.structures.modes import Eigensolution
+    from tuneforce.study.identified import IdentifiedStructure
     from tuneforce.study.schema.root import Study
     from tuneforce.systems.system import System
+    from tuneforce.tuning.outcome import Tuned
+
+# The full model with its modes, which knows nodes, elements and DOFs; or a calibration's model.
+AnyStructure: TypeAlias = "Eigensolution | IdentifiedStructure"
 
 
 @dataclass(frozen=True)
@@ -21,29 +28,42 @@ class Problem:
     """A study built into numbers, with nothing learned yet."""
 
     study: Study
-    # The host-side model, which knows nodes, elements and DOFs.
-    structure: Any
-    # None where the study has no forces or no sensors.
+    structure: AnyStructure
+    # Of the kept modes of the model as given.
+    frequencies_hz: np.ndarray
+    # None where the study has no forces or no sensors. It lacks the record's dead sensors.
     system: System | None
     # None where the study has neither `data` nor `simulation`.
     record: Record | None
-    # The true or measured history of those forces and virtual sensors that have one.
-    reference: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    @property
+    def reference(self) -> dict[str, np.ndarray]:
+        """The true or measured history of those forces and virtual sensors that have one."""
+        return self.record.references if self.record else {}
 
 
 @dataclass(frozen=True)
 class Solution:
     """A problem tuned and estimated."""
 
-    # Every value is filled in.
-    system: System
+    estimator: Estimator
+    signals: Signals
+    tuned: Tuned
     # By name, for every unknown force and virtual sensor.
     mean: dict[str, np.ndarray]
     std: dict[str, np.ndarray]
     # The study with everything learned stated, so that solving it again tunes nothing.
     resolved: Study
-    warnings: tuple[str, ...] = ()
+
+    @property
+    def system(self) -> System:
+        """With every value filled in."""
+        return self.tuned.system
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.tuned.warnings
 
 
 @dataclass(frozen=True)

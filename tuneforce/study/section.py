@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from tuneforce.study.schema.root import Study
 
 # Named columns of equal length, in the order in which they are written.
 Table = Mapping[str, Sequence[Any] | np.ndarray]
@@ -20,6 +23,8 @@ class Section:
     tables: dict[str, Table] = field(default_factory=dict)
     # Any other file, by name.
     files: dict[str, str | bytes] = field(default_factory=dict)
+    # Studies to save beside study.yaml, by file name.
+    studies: dict[str, "Study"] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     # A few short lines of plain text for the terminal.
     lines: Sequence[str] = ()

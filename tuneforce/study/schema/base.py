@@ -6,6 +6,7 @@ return, whatever a validator produces must be valid input for the same field aga
 """
 
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -19,11 +20,22 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    model_validator,
 )
+
+from tuneforce.errors import InputError
 
 MAX_NAME_LENGTH = 200
 
 _Item = TypeVar("_Item")
+
+
+class UnknownKey(InputError):
+    """A key that its block does not have."""
+
+    def __init__(self, key: Any, known: Iterable[str]) -> None:
+        super().__init__(f"Unknown key {key!r}.", (key,))
+        self.known = tuple(known)
 
 
 class Block(BaseModel):
@@ -40,6 +52,22 @@ class Block(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_keys(cls, stated: Any, validate: Callable[[Any], Any]) -> Any:
+        if not isinstance(stated, dict):
+            return validate(stated)
+        names = {field.alias or name: name for name, field in cls.model_fields.items()}
+        for key in stated:
+            if key not in names:
+                raise UnknownKey(key, names)
+        # A key with nothing after it counts as left out.
+        block = validate({key: value for key, value in stated.items() if value is not None})
+        for key, value in stated.items():
+            if isinstance(value, bool) and type(getattr(block, names[key])) in (int, float):
+                raise InputError(f"Expected a number, but found {str(value).lower()}.", (key,))
+        return block
 
 
 def _existing_file(value: Any, info: ValidationInfo) -> Path:

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+import numpy as np
+from pydantic import Discriminator, Field, Tag, field_validator
 
-from tuneforce.study.schema.base import Block
+from tuneforce.study.schema.base import Block, Name, Numbers, Positive
 
 
 class StatedUncertainty(Block):
@@ -16,6 +17,32 @@ class StatedUncertainty(Block):
 
 class Correction(Block):
     """Changes to the model as given. What is stated here is held."""
+
+    stiffness_scale: Positive | None = None
+    """A factor on the whole stiffness."""
+    mass_scale: Positive | None = None
+    """A factor on the whole mass."""
+    damping_scale: Positive | None = None
+    """A factor on the whole damping."""
+    frequency_factors: Numbers | None = None
+    """A factor on each kept mode's frequency."""
+    damping_factors: Numbers | None = None
+    """A factor on each kept mode's damping."""
+    stiffness_factors: dict[Name, Positive] | None = None
+    """A factor on the stiffness of each member, group or part that is named."""
+    mass_factors: dict[Name, Positive] | None = None
+    """A factor on the mass of each member, group or part that is named."""
+    stiffness_mixing: Numbers | None = None
+    """The lower triangle of the relative change of the modal stiffness matrix."""
+    mass_mixing: Numbers | None = None
+    """The lower triangle of the change of the modal mass matrix."""
+
+    @field_validator("frequency_factors", "damping_factors")
+    @classmethod
+    def _positive(cls, factors: np.ndarray) -> np.ndarray:
+        if np.any(factors <= 0) or np.isinf(factors).any():
+            raise ValueError("Each factor must be above 0; 1 changes nothing.")
+        return factors
 
 
 def _form_of_update(value: Any) -> str:

@@ -1,0 +1,67 @@
+"""Run a study and store its result with its report."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tuneforce.progress import Progress, silent
+from tuneforce.study.compilation import keep_compiled_programs
+from tuneforce.study.fingerprint import fingerprint, input_files
+from tuneforce.study.loading import load_study
+from tuneforce.study.pipeline import run_study
+from tuneforce.study.result import Result, load_result
+from tuneforce.study.schema.root import Study
+from tuneforce.study.store import claim, replace_file
+
+REPORT_FILE = "report.html"
+
+
+def run(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Run every block of a study.
+
+    Args:
+        study: A study, or anything that `load_study` takes.
+        out: The result folder. Without one, nothing is written and nothing can be resumed.
+        jobs: Processes for Monte Carlo samples.
+        scheduler: The address of a Dask scheduler that runs those samples instead.
+        overwrite: Replace the result of a different study in `out`.
+        progress: Called with the stage, the steps done and their total.
+
+    Raises:
+        InputError: The study or one of its files is wrong.
+        ComputationError: No meaningful result could be computed.
+    """
+    study = load_study(study)
+    with study.origin.locating():
+        hashes = fingerprint(study)
+        keep_compiled_programs()
+        if out is None:
+            return run_study(study, hashes, progress, jobs, scheduler, chunk_folder=None)
+        with claim(Path(out), hashes, input_files(study), overwrite=overwrite) as folder:
+            result = run_study(study, hashes, progress, jobs, scheduler, folder.chunks)
+            progress("writing the result")
+            files = {**result.files, REPORT_FILE: _report(result)}
+            result = replace(result, files=files, folder=folder.path)
+            folder.store(result)
+            return result
+
+
+def rebuild_report(folder: Path) -> Path:
+    """Write a stored result's report anew."""
+    result = load_result(folder)
+    replace_file(folder / REPORT_FILE, _report(result))
+    return folder / REPORT_FILE
+
+
+def _report(result: Result) -> str:
+    return result._repr_html_()

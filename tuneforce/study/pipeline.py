@@ -1,0 +1,95 @@
+"""A study's steps in their order, and their sections gathered into one result."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from tuneforce.progress import Progress, silent
+from tuneforce.structures.modes import Eigensolution
+from tuneforce.study.context import Context, Problem
+from tuneforce.study.fingerprint import Fingerprint
+from tuneforce.study.overview import frequency_lines
+from tuneforce.study.problem import prepare
+from tuneforce.study.result import Result
+from tuneforce.study.schema.root import Study
+from tuneforce.study.section import Section
+from tuneforce.study.solution import solve
+from tuneforce.study.summary import problem_section, provenance, solution_section, strict_json
+
+# Optional keys of a study, in the order in which they run. Each has a module in `blocks` with
+# `run(context) -> Section`, and may have `check(problem)` to refuse before anything is tuned.
+BLOCKS = ("variants", "fatigue", "placement", "robustness", "sweep")
+
+
+def run_study(
+    study: Study,
+    fingerprint: Fingerprint,
+    progress: Progress = silent,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    chunk_folder: Path | None = None,
+) -> Result:
+    """Run everything that the study has the inputs for."""
+    problem = prepare(study, progress)
+    sections = [provenance(study, fingerprint), problem_section(problem)]
+    if not isinstance(problem.structure, Eigensolution):
+        sections.append(problem.structure.section())
+    checks = _checked(problem)
+    # A run shows what the checks warn of; `check` also shows what they found in order.
+    sections.append(Section(checks.summary, checks.tables, warnings=checks.warnings))
+    solution = None
+    if problem.record is not None:
+        solution = solve(problem, progress)
+        sections.append(solution_section(problem, solution))
+    context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)
+    sections += [block.run(context) for block in _blocks(study)]
+    return _gathered(sections, solution.resolved if solution else study)
+
+
+def check_study(study: Study) -> Section:
+    """Read every input and say what the sensors can identify, without tuning."""
+    with study.origin.locating():
+        problem = prepare(study)
+        checks = _checked(problem)
+    lines = [f"{study.origin.file or study.title} is valid."]
+    if record := problem.record:
+        lines.append(f"Record: {len(record.time_s):,} samples at {record.sample_rate_hz:.6g} Hz.")
+    lines += frequency_lines(problem.frequencies_hz.tolist())
+    if problem.system is None:
+        lines.append("Add `forces` and `sensors` to learn whether these can identify those.")
+    warnings = [*study.origin.warnings, *problem.warnings, *checks.warnings]
+    return Section(checks.summary, warnings=warnings, lines=[*lines, *checks.lines])
+
+
+def _blocks(study: Study) -> list[ModuleType]:
+    names = [name for name in BLOCKS if getattr(study, name, None) is not None]
+    return [import_module(f"tuneforce.study.blocks.{name}") for name in names]
+
+
+def _checked(problem: Problem) -> Section:
+    if problem.study.export:
+        from tuneforce.study.export import check_export
+
+        check_export(problem.study.export)
+    for block in _blocks(problem.study):
+        if hasattr(block, "check"):
+            block.check(problem)
+    return Section()
+
+
+def _gathered(sections: Sequence[Section], resolved: Study) -> Result:
+    summary: dict[str, Any] = {}
+    tables: dict[str, Any] = {}
+    files: dict[str, Any] = {}
+    for section in sections:
+        summary |= section.summary
+        tables |= section.tables
+        files |= section.files | section.studies
+    summary |= {
+        "notes": [line for section in sections for line in section.lines],
+        "warnings": list(dict.fromkeys(text for section in sections for text in section.warnings)),
+        "tables": list(tables),
+    }
+    return Result(strict_json(summary), tables, files, resolved=resolved)

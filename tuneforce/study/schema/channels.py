@@ -1,0 +1,60 @@
+"""Forces, sensors and virtual sensors."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from tuneforce.errors import InputError
+from tuneforce.study.schema.base import Block, Name, Positive
+from tuneforce.study.schema.location import Location
+from tuneforce.study.schema.priors import Prior
+
+SensorType = Literal["acceleration", "velocity", "displacement", "strain", "tilt"]
+
+
+class Force(Block):
+    """A load with a fixed pattern in space and a history in time."""
+
+    name: Name
+    at: Location | None = None
+    """Where it acts. A list is a weighted sum. An identified structure needs none."""
+    prior: Prior | None = None
+    """Left out, its family and its values are chosen from the record."""
+    known: bool = False
+    """The force is measured: it is a column of the record, and is not estimated."""
+
+    @property
+    def quantity(self) -> str:
+        places = self.at or []
+        if places and all(place.base is not None for place in places):
+            return "acceleration"
+        turning = [isinstance(place.direction, str) and "r" in place.direction for place in places]
+        return "moment" if turning and all(turning) else "force"
+
+    @model_validator(mode="after")
+    def _known_has_no_prior(self) -> Self:
+        if self.known and self.prior:
+            raise InputError("A known force is not estimated. Remove its `prior`.", ("prior",))
+        return self
+
+
+class Sensor(Block):
+    """A measured channel: a column of the record."""
+
+    name: Name
+    type: SensorType
+    at: Location | None = None
+    """Where it reads. A list is a weighted sum. An identified structure needs none."""
+    noise_std: Positive | None = None
+    """In SI units. Left out, it is learned."""
+    gain: Positive | None = None
+    """The sensor's reading over the true value."""
+
+
+class VirtualSensor(Block):
+    """A response that is estimated where nothing is measured."""
+
+    name: Name
+    type: Literal[SensorType, "stress"]
+    at: Location | None = None
+    """Where it reads. A list is a weighted sum. An identified structure needs none."""

@@ -1,0 +1,16 @@
+"""What a run learned that has no key of its own elsewhere in the study."""
+
+from tuneforce.study.schema.base import Block, Count, Numbers
+
+
+class Learned(Block):
+    """Written by a run. It takes effect with `tuning: none`."""
+
+    draws: Numbers | None = None
+    """Plausible departures from the study's values, one row each, whose spread the bands carry."""
+    drawn: dict[str, Count] = {}
+    """The study paths that the columns of `draws` belong to, and how many each has."""
+    envelope: Numbers | None = None
+    """Rows of a sample's number, from 0, and the standard deviation of each transient term."""
+    record_checksum: list[float] = []
+    """Of the record that `envelope` belongs to. Another record gets an envelope of its own."""

@@ -1,0 +1,163 @@
+"""A whole study."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from tuneforce.errors import InputError
+from tuneforce.study.origin import Origin
+from tuneforce.study.schema.base import Block, Name, Positive
+from tuneforce.study.schema.channels import Force, Sensor, VirtualSensor
+from tuneforce.study.schema.data import Data, Export
+from tuneforce.study.schema.estimator import Estimator
+from tuneforce.study.schema.fatigue import Fatigue
+from tuneforce.study.schema.learned import Learned
+from tuneforce.study.schema.noise import Noise
+from tuneforce.study.schema.robustness import Robustness
+from tuneforce.study.schema.simulation import Simulation
+from tuneforce.study.schema.structure import Structure
+from tuneforce.study.schema.sweep import Sweep
+from tuneforce.study.schema.tuning import Tuning
+
+VERSION = 1
+MAX_FORCES = 200
+MAX_SENSORS = 1000
+MAX_VIRTUAL_SENSORS = 5000
+MAX_VARIANTS = 100
+
+# New values by study path.
+Changes = Annotated[dict[str, Any], BeforeValidator(lambda changes: changes or {})]
+
+
+class Study(Block):
+    """What is stated is held, and what is left out is learned from the record. Units are SI."""
+
+    version: Literal[1]
+    """Of the study format."""
+    name: Name | None = None
+    """Names the result folder. By default the file's name, or its folder's for study.yaml."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """The same seed gives the same result."""
+    sample_rate_hz: Positive | None = None
+    """Not needed where the record has a time column or a header."""
+    structure: Structure
+    forces: Annotated[list[Force], Field(max_length=MAX_FORCES)] = []
+    sensors: Annotated[list[Sensor], Field(max_length=MAX_SENSORS)] = []
+    virtual_sensors: Annotated[list[VirtualSensor], Field(max_length=MAX_VIRTUAL_SENSORS)] = []
+    noise: Noise = Field(default_factory=Noise)
+    hold: Literal["first", "zero"] = "first"
+    """Between samples, a force changes linearly (`first`) or stays constant (`zero`)."""
+    data: Data | None = None
+    simulation: Simulation | None = None
+    estimator: Estimator = Field(default_factory=Estimator)
+    tuning: Tuning = Field(default_factory=Tuning)
+    variants: Annotated[dict[Name, Changes], Field(max_length=MAX_VARIANTS)] | None = None
+    """Versions of this study to compare: by name, the new values by study path."""
+    sweep: Sweep | None = None
+    robustness: Robustness | None = None
+    fatigue: Fatigue | None = None
+    export: Export | None = None
+    """Further formats in which to write the estimates."""
+    learned: Learned | None = None
+
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin(Path.cwd()))
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    def with_origin(self, origin: Origin) -> Self:
+        study = self.model_copy()
+        study._origin = origin
+        return study
+
+    @property
+    def title(self) -> str:
+        if self.name or self.origin.file is None:
+            return self.name or "study"
+        stem = self.origin.file.stem
+        return (self.origin.folder.resolve().name or stem) if stem == "study" else stem
+
+    @property
+    def folder_name(self) -> str:
+        """The title as one harmless part of a path."""
+        return re.sub(r"[^\w.+-]+", "_", self.title).strip("._")[:60] or "study"
+
+    @property
+    def has_record(self) -> bool:
+        return self.data is not None or self.simulation is not None
+
+    @property
+    def estimated_quantities(self) -> dict[str, str]:
+        """Of each unknown force and each virtual sensor, by name."""
+        forces = {force.name: force.quantity for force in self.forces if not force.known}
+        return forces | {sensor.name: sensor.type for sensor in self.virtual_sensors}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _not_from_the_future(cls, stated: Any, validate: Any) -> Any:
+        """Comes first, since a later format's keys would only show as unknown."""
+        version = stated.get("version") if isinstance(stated, dict) else None
+        if isinstance(version, int) and version > VERSION:
+            raise InputError(
+                f"This is a study of version {version}, and this tuneforce reads version "
+                f"{VERSION}. Upgrade tuneforce, or correct the number.",
+                ("version",),
+            )
+        return validate(stated)
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        columns = {"time": "the time column"}
+        for key in ("forces", "virtual_sensors", "sensors"):
+            for position, item in enumerate(getattr(self, key)):
+                own = [item.name] if key == "sensors" else [item.name, f"{item.name}_std"]
+                for column in own:
+                    if column in columns:
+                        raise InputError(
+                            f"The name '{column}' is taken by {columns[column]}. Choose another.",
+                            (key, position, "name"),
+                        )
+                owner = f"item {position + 1} of `{key}`"
+                columns |= dict(zip(own, [owner, f"the band of {owner}"], strict=False))
+        return self
+
+    @model_validator(mode="after")
+    def _places_suit_structure(self) -> Self:
+        identified = self.structure.type == "identified"
+        for key in ("forces", "sensors", "virtual_sensors"):
+            for position, item in enumerate(getattr(self, key)):
+                if identified and item.at:
+                    raise InputError(
+                        "An identified structure knows its channels by name only. Remove `at`.",
+                        (key, position, "at"),
+                    )
+                if not identified and not item.at:
+                    raise InputError(
+                        "The key 'at' is missing. Add the place, as in `at: {dof: 1}` or "
+                        "`at: {node: 8, direction: y}`.",
+                        (key, position),
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _blocks_fit_together(self) -> Self:
+        if self.data and self.simulation:
+            raise InputError("A study has `data` or a `simulation`. Remove one.", ("simulation",))
+        if self.simulation and not self.sample_rate_hz and self.structure.type != "identified":
+            raise InputError("A simulation needs `sample_rate_hz`. Add it.", ("simulation",))
+        source = ("data",) if self.data else ("simulation",)
+        if self.has_record and not self.sensors:
+            raise InputError("There is a record but no sensor. Add `sensors`.", source)
+        if self.has_record and all(force.known for force in self.forces):
+            raise InputError(
+                "There is a record but no unknown force to estimate. Add one under `forces`, "
+                "at the place where the structure is loaded.",
+                ("forces",) if self.forces else source,
+            )
+        for key in ("variants", "export"):
+            if getattr(self, key) and not self.has_record:
+                raise InputError(f"`{key}` needs a record. Add `data` or a `simulation`.", (key,))
+        return self
