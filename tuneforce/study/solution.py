@@ -38,9 +38,9 @@ def solve(problem: Problem, progress: Progress = silent) -> Solution:
     std = dict(zip(system.outputs, np.asarray(estimate.std).T, strict=True))
     if broken := [name for name in mean if not np.isfinite(mean[name].sum() + std[name].sum())]:
         raise ComputationError(
-            f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says whether "
-            "the sensors can identify the forces; also check the units of the record and of any "
-            "stated noise and prior."
+            f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says "
+            "whether the sensors can identify the forces; also check the units of the record and "
+            "of any stated noise and prior."
         )
     if not isinstance(problem.structure, Eigensolution):
         study = changed(study, {"structure": problem.structure.resolved})

@@ -40,12 +40,12 @@ def provenance(study: Study, fingerprint: Fingerprint) -> Section:
 
 def problem_section(problem: Problem) -> Section:
     """The structure, what is on it, and the record."""
-    study, record = problem.study, problem.record
+    study, record, units = problem.study, problem.record, _units(problem.study)
     modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
 
     def described(item: Any, quantity: str) -> dict[str, Any]:
         drawn = markers(modelled, location(item.at)) if modelled else []
-        return {"quantity": quantity, "unit": si_unit(quantity), "markers": drawn}
+        return {"quantity": quantity, "unit": units[item.name], "markers": drawn}
 
     summary: dict[str, Any] = {
         "frequencies_hz": problem.frequencies_hz,
@@ -68,6 +68,8 @@ def problem_section(problem: Problem) -> Section:
             "dead": record.dead,
             "conversions": {name: asdict(entry) for name, entry in record.conversions.items()},
         }
+        if study.simulation is not None:
+            tables["record.csv"] = {"time": record.time_s, **record.channels}
         if record.references:
             tables["reference.csv"] = {"time": record.time_s, **record.references}
     return Section(summary, tables, warnings=problem.warnings)
@@ -76,13 +78,13 @@ def problem_section(problem: Problem) -> Section:
 def solution_section(problem: Problem, solution: Solution) -> Section:
     """The estimates, and what was learned on the way to them."""
     assert problem.record is not None
-    study, tuned = problem.study, solution.tuned
+    study, tuned, units = problem.study, solution.tuned, _units(problem.study)
     columns = {"time": problem.record.time_s}
     for name in solution.mean:
         columns |= {name: solution.mean[name], f"{name}_std": solution.std[name]}
     summary = {
         "estimates": {
-            name: {"quantity": quantity, "unit": si_unit(quantity)} | sizes(problem, solution, name)
+            name: {"quantity": quantity, "unit": units[name]} | sizes(problem, solution, name)
             for name, quantity in study.estimated_quantities.items()
         },
         "estimator": {"type": study.estimator.type, "smooth": not study.estimator.is_causal},
@@ -104,6 +106,13 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
     others = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
     tables = {"estimates.csv": columns, **others}
     return Section(summary, tables, warnings=tuned.warnings, lines=tuned.notes[:_NOTES_SHOWN])
+
+
+def _units(study: Study) -> dict[str, str]:
+    units = {item.name: si_unit(item.type) for item in (*study.sensors, *study.virtual_sensors)}
+    return units | {
+        force.name: "N m" if force.is_moment else si_unit(force.quantity) for force in study.forces
+    }
 
 
 def sizes(problem: Problem, solution: Solution, name: str) -> dict[str, float]:

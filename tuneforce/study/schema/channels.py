@@ -25,11 +25,13 @@ class Force(Block):
 
     @property
     def quantity(self) -> str:
-        places = self.at or []
-        if places and all(place.base is not None for place in places):
-            return "acceleration"
-        turning = [isinstance(place.direction, str) and "r" in place.direction for place in places]
-        return "moment" if turning and all(turning) else "force"
+        shakes_base = self.at and all(place.base is not None for place in self.at)
+        return "acceleration" if shakes_base else "force"
+
+    @property
+    def is_moment(self) -> bool:
+        directions = [place.direction for place in self.at or ()]
+        return bool(directions) and all(isinstance(d, str) and "r" in d for d in directions)
 
     @model_validator(mode="after")
     def _known_has_no_prior(self) -> Self:
