@@ -1,0 +1,96 @@
+"""What is done to a simulated structure, and one seeded draw of it."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from tuneforce.pytree import pytree, static
+from tuneforce.simulation.loads import Term
+
+_LOAD_STREAM, _NOISE_STREAM = 1, 2
+
+
+@dataclass(frozen=True)
+class NoiseSource:
+    """White Gaussian noise on some sensors: a share of each one's RMS, or a standard deviation."""
+
+    sensors: tuple[str, ...]
+    size: float
+    relative: bool = True
+    # None where the sensors' noise is independent.
+    correlation: Float[np.ndarray, "listed listed"] | None = None
+
+
+@pytree
+class Excitation:
+    """Forces at every substep. The first `lead_in` samples come before the record."""
+
+    forces: Float[np.ndarray, "sample substep force"]
+    step_s: Float[np.ndarray, ""]
+    lead_in: int = static(default=0)
+
+
+@pytree
+class Noise:
+    """A sensor reads its response, plus `relative` times that response's RMS, plus `absolute`."""
+
+    relative: Float[np.ndarray, "time sensor"]
+    absolute: Float[np.ndarray, "time sensor"]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Loads by force, and noise by sensor, for a record of `length` samples.
+
+    Each force and each sensor has a random stream of its own, found by its name: leaving one
+    out changes nothing for the others. `repeat` numbers independent draws of one seed.
+    """
+
+    sample_rate_hz: float
+    length: int
+    loads: Mapping[str, tuple[Term, ...]]
+    sensors: tuple[str, ...]
+    sources: tuple[NoiseSource, ...] = ()
+    substeps: int = 8
+    lead_in: int = 0
+
+    @property
+    def has_random_loads(self) -> bool:
+        """If not, one excitation serves every repeat."""
+        return any(term.is_random for terms in self.loads.values() for term in terms)
+
+    def excitation(self, seed: int, repeat: int = 0) -> Excitation:
+        steps = np.arange(-self.lead_in * self.substeps, self.length * self.substeps)
+        time_s = steps / (self.sample_rate_hz * self.substeps)
+        forces = np.zeros((len(steps), len(self.loads)))
+        for column, (name, terms) in enumerate(self.loads.items()):
+            for number, term in enumerate(terms):
+                generator = _generator(seed, repeat, _LOAD_STREAM, number, name)
+                forces[:, column] += term.history(time_s, generator)
+        shape = self.lead_in + self.length, self.substeps, len(self.loads)
+        return Excitation(forces.reshape(shape), np.asarray(1 / self.sample_rate_hz), self.lead_in)
+
+    def noise(self, seed: int, repeat: int = 0) -> Noise:
+        relative, absolute = np.zeros((2, self.length, len(self.sensors)))
+        for number, source in enumerate(self.sources):
+            streams = (_generator(seed, repeat, _NOISE_STREAM, number, n) for n in source.sensors)
+            unit = np.column_stack([stream.standard_normal(self.length) for stream in streams])
+            if source.correlation is not None:
+                unit = unit @ _square_root(source.correlation)
+            columns = [self.sensors.index(name) for name in source.sensors]
+            (relative if source.relative else absolute)[:, columns] += source.size * unit
+        return Noise(relative, absolute)
+
+
+def _generator(seed: int, repeat: int, stream: int, number: int, name: str) -> np.random.Generator:
+    key = repeat, stream, number, zlib.crc32(name.encode())
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def _square_root(correlation: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
+    """The symmetric root, which unlike Cholesky's exists for fully correlated sensors."""
+    variances, directions = np.linalg.eigh(correlation)
+    return directions * np.sqrt(np.maximum(variances, 0)) @ directions.T

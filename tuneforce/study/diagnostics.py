@@ -1,0 +1,111 @@
+"""The checks after a run: does the model explain the record, and how good is the estimate?"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from tuneforce.estimators.contract import Estimator, Signals
+from tuneforce.estimators.observer import Observer
+from tuneforce.study.context import Problem
+from tuneforce.study.section import Section
+from tuneforce.systems.identifiability.findings import listed
+from tuneforce.systems.system import System
+from tuneforce.tuning import diagnostics
+from tuneforce.tuning.whiteness import Whiteness, whiteness
+
+Histories = Mapping[str, np.ndarray]
+
+
+def diagnose(
+    problem: Problem,
+    system: System,
+    estimator: Estimator,
+    signals: Signals,
+    mean: Histories,
+    std: Histories,
+) -> Section:
+    """`system` is the tuned one; `mean` and `std` are its estimates by name."""
+    step_s = float(system.step_s)
+    whitened = np.asarray(_whitened(estimator, system, signals))
+    found = whiteness(whitened, ~np.isnan(signals.measurements))
+    # An observer's innovations are coloured even under a right model.
+    warnings = list(_warnings(found, system.sensors, not isinstance(estimator, Observer)))
+    innovations = {
+        name: {
+            "size": found.size[position],
+            "predictable_share": found.predictable_share[position],
+            "whiteness_p_value": found.p_value[position],
+            "samples": int(found.count[position]),
+        }
+        for position, name in enumerate(system.sensors)
+    }
+    summary: dict[str, Any] = {"diagnostics": {"consistent": not warnings, "sensors": innovations}}
+    if scores := errors(problem.reference, mean, std, step_s):
+        summary["errors"] = scores
+    table = dict(zip(system.sensors, found.autocorrelation.T, strict=True))
+    lags = {"time": step_s * np.arange(len(found.autocorrelation))}
+    line = (
+        f"The innovations' size is {np.nanmin(found.size):.2f} to {np.nanmax(found.size):.2f} "
+        f"(ideally 1), and up to {np.nanmax(found.predictable_share):.0%} of them is predictable "
+        "(ideally none)."
+    )
+    return Section(summary, {"autocorrelation.csv": lags | table}, warnings=warnings, lines=[line])
+
+
+def errors(
+    reference: Histories, mean: Histories, std: Histories, step_s: float
+) -> dict[str, dict[str, float]]:
+    """Every measure, for each estimate that has a reference. NaN where one has no meaning."""
+    scores = {}
+    for name in (name for name in mean if name in reference):
+        estimate, truth = mean[name][:, None], reference[name][:, None]
+        if np.isnan(truth).all():
+            continue
+        offset = np.nanmean(estimate - truth)
+        about_mean = estimate - offset - np.nanmean(truth), truth - np.nanmean(truth)
+        measures = {
+            "error": diagnostics.relative_error(estimate, truth),
+            "error_without_mean": diagnostics.relative_error(*about_mean),
+            "rms_error": diagnostics.rms_error(estimate, truth),
+            "peak_error": diagnostics.peak_error(estimate, truth),
+            "lag_s": diagnostics.lag_s(estimate, truth, step_s),
+            "ringing": diagnostics.ringing(estimate, truth),
+            "coverage": diagnostics.coverage(estimate, std[name][:, None], truth),
+        }
+        scores[name] = {key: float(value[0]) for key, value in measures.items()}
+    return scores
+
+
+@jax.jit(static_argnums=0)
+def _whitened(estimator: Estimator, system: System, signals: Signals) -> jax.Array:
+    # Columns beyond the sensors belong to dummy measurements.
+    return estimator.innovations(system, signals).whitened[:, : len(system.sensors)]
+
+
+def _warnings(found: Whiteness, sensors: tuple[str, ...], expect_white: bool) -> Iterator[str]:
+    names = np.array(sensors)
+    causes = (
+        "Look for a force that the study leaves out, a wrong place, sign or unit, or too few "
+        "modes; where noise or priors are stated, leave them out to have them learned."
+    )
+    if (large := found.too_large).any():
+        yield (
+            f"The model does not explain the record: the innovations (prediction errors) of "
+            f"{listed(names[large])} are up to {found.size[large].max():.3g} times as large as "
+            f"it expects, so the estimates may be wrong and their bands too narrow. {causes}"
+        )
+    elif (small := found.too_small).all():
+        yield (
+            f"The innovations (prediction errors) are at most {found.size[small].max():.2g} times "
+            "as large as the model expects. The stated noise or priors are too large, so the "
+            "bands are too wide. Leave them out to have them learned."
+        )
+    elif expect_white and (coloured := found.coloured & ~small).any():
+        yield (
+            "The model does not explain the record: the innovations (prediction errors) of "
+            f"{listed(names[coloured])} are not white, and up to "
+            f"{found.predictable_share[coloured].max():.0%} of their variance could have been "
+            f"predicted, so the bands may be too narrow. {causes}"
+        )

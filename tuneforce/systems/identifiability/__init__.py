@@ -1,0 +1,1 @@
+"""Whether these sensors can identify these forces, before any record or tuning. NumPy only."""
