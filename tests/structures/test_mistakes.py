@@ -111,3 +111,8 @@ def test_too_few_supports_give_a_warning():
     solution = Eigensolution(build(**TRIANGLE | {"supports": {1: "pinned"}}))
     [warning] = choose_mode_count(solution, None, None)[1]
     assert "rigid body" in warning
+
+
+def test_a_bar_between_supports_is_no_candidate_for_a_gauge():
+    truss = build(**TRIANGLE | {"supports": {"1-2": "pinned"}})
+    assert truss.member_labels == tuple(truss.parts) == ("2", "3")

@@ -54,7 +54,12 @@ def test_the_sparse_solver_finds_every_repeated_mode_of_a_free_rod():
     rod = build(type="frame", dimensions=3, beam={"length": 5, "elements": 150}, sections=ROD)
     bending = np.array([4.73004074, 7.85320462]) ** 2 * 0.05 / 4 * np.sqrt(210e9 / 7850) / 25
     expected = np.r_[np.zeros(6), np.repeat(bending, 2)] / (2 * np.pi)
-    assert_allclose(frequencies(rod, 10), expected, rtol=1e-6)
+    solution = Eigensolution(rod)
+    first = solution.lowest(10)
+    assert_allclose(first.frequencies_hz, expected, rtol=1e-6)
+    shapes = solution.lowest(30).shapes
+    assert np.array_equal(shapes[:, :10], first.shapes)
+    assert_allclose(shapes.T @ rod.mass @ shapes, np.eye(30), atol=1e-6)
 
 
 def test_the_first_mode_of_a_very_fine_cantilever_is_not_taken_for_rigid():

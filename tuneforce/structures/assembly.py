@@ -58,6 +58,7 @@ def assemble(mesh: Mesh, damping: Sequence[Damping] = ()) -> Structure:
 
     terms = checked_damping(damping, len(free), np.arange(len(free)))
     groups, warnings = _groups(stiffness_blocks, mass_blocks)
+    parts = {name: Part(held(k).tocoo(), held(m).tocoo()) for name, (k, m) in groups.items()}
     structure = Structure(
         mass=mass[free][:, free],
         stiffness=stiffness[free][:, free],
@@ -65,7 +66,7 @@ def assemble(mesh: Mesh, damping: Sequence[Damping] = ()) -> Structure:
         expansion=expansion,
         numbering=free,
         rows=rows,
-        parts={name: Part(held(k).tocoo(), held(m).tocoo()) for name, (k, m) in groups.items()},
+        parts={name: part for name, part in parts.items() if part.stiffness.nnz or part.mass.nnz},
         mesh=mesh,
         warnings=warnings,
     )

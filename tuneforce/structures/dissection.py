@@ -1,6 +1,7 @@
 """Nested dissection: an order of elimination that keeps a Cholesky factor sparse."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +52,20 @@ def _halves(graph: sparse.csr_array) -> Iterator[Bool[np.ndarray, " row"]]:
         totals = np.cumsum(np.bincount(pieces))[:-1]
         yield pieces <= np.argmin(abs(totals - size / 2))
         return
-    distances = [_distances(graph, int(np.argmax(_distances(graph, 0))))]
-    for _ in range(3):
-        distances.append(_distances(graph, int(np.argmax(np.min(distances, axis=0)))))
-    for index, first in enumerate(distances):
-        for score in (first, *(first - second for second in distances[:index])):
-            half = np.zeros(size, dtype=bool)
-            half[np.argsort(score, kind="stable")[: size // 2]] = True
-            yield half
+    degrees = np.diff(graph.indptr)
+    nearest, distances = _distances(graph, 0), []
+    for _ in range(4):
+        # Among equally distant vertices, corners have the fewest neighbours.
+        distances.append(_distances(graph, int(np.argmax(nearest + 1 / (degrees + 1)))))
+        nearest = np.min(distances, axis=0)
+    # Distances on a mesh tie over whole regions; diffusion turns them into smooth coordinates.
+    smooth = np.column_stack(distances).astype(float)
+    for _ in range(round(size ** (1 / 3) / 4)):
+        smooth = graph @ smooth / degrees[:, None]
+    for score in (distances[0], *(first - second for first, second in combinations(smooth.T, 2))):
+        half = np.zeros(size, dtype=bool)
+        half[np.argpartition(score, size // 2)[: size // 2]] = True
+        yield half
 
 
 def _distances(graph: sparse.csr_array, start: int) -> Int[np.ndarray, " row"]:

@@ -19,7 +19,7 @@ MAX_MODES = 1000
 _NYQUIST_MARGIN = 1.25
 _DENSE_LIMIT = 600
 # Solved beyond those asked for: they tell rigid from elastic, and the bands want a few more.
-_SPARE_MODES = 8
+_SPARE_MODES = 10
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,19 @@ class Eigensolution:
         self.warnings = self.structure.warnings + check_rigid_modes(
             self.structure, shapes[:, :rigid]
         )
-        self._known = Modes(eigenvalues, shapes)
+        self._known = _continued(self._known, Modes(eigenvalues, shapes))
+
+
+def _continued(old: Modes, new: Modes) -> Modes:
+    """Keep the shapes already handed out: another solve mixes repeated modes differently."""
+    count = min(len(old), len(new) - 1)
+    lower, upper = new.eigenvalues[:count], new.eigenvalues[1 : count + 1]
+    agree = np.logical_and.accumulate(np.isclose(old.eigenvalues[:count], lower, atol=0))
+    kept = np.max(np.flatnonzero(agree & (upper > 1.0001 * lower)) + 1, initial=0)
+    return Modes(
+        np.append(old.eigenvalues[:kept], new.eigenvalues[kept:]),
+        np.hstack([old.shapes[:, :kept], new.shapes[:, kept:]]),
+    )
 
 
 def choose_mode_count(
@@ -136,13 +148,14 @@ def choose_mode_count(
     frequencies = modes.frequencies_hz
     reach_hz = _NYQUIST_MARGIN * sample_rate_hz / 2 if sample_rate_hz else np.inf
     count = min(max(int(np.sum(frequencies <= reach_hz)), modes.rigid_count + 1), len(modes))
+    # Half of a repeated pair would give the structure an arbitrary preferred direction.
+    splits_pair = np.append(np.isclose(frequencies[:-1], frequencies[1:], atol=0), False)
     if count <= DEFAULT_MODE_LIMIT:
-        while count < len(modes) and np.isclose(*frequencies[count - 1 : count + 1], atol=0):
+        while splits_pair[count - 1]:
             count += 1
         return count, solution.warnings
     count = DEFAULT_MODE_LIMIT
-    # Half of a repeated pair would give the structure an arbitrary preferred direction.
-    if np.isclose(frequencies[count - 1], frequencies[count], atol=0):
+    if splits_pair[count - 1]:
         count -= 1
     if not sample_rate_hz or frequencies[count] > sample_rate_hz / 2:
         return count, solution.warnings

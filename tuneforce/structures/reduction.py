@@ -1,6 +1,7 @@
 """Project a structure, with its forces and sensors, on modes and residual vectors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -49,11 +50,11 @@ def reduce(
     readouts = weights @ structure.expansion
     # Accelerometers feel the base's acceleration; all else is read relative to the base.
     feedthrough = (weights @ carried) * (np.array(derivatives) == 2)[:, None]
-    for index in np.flatnonzero(abs(readouts).sum(axis=1) + abs(feedthrough).sum(axis=1) == 0):
+    if (silent := abs(readouts).sum(axis=1) + abs(feedthrough).sum(axis=1) == 0).any():
         raise InputError(
             "This sensor always reads zero: it sits on a support, or its weights cancel. "
             "Put it where the structure moves.",
-            channels[index].key,
+            channels[int(np.argmax(silent))].key,
         )
 
     named = structure.parts if parts else {}
@@ -62,18 +63,20 @@ def reduce(
     basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
     size = basis.shape[1]
     damping = structure.damping or (ModalDamping((ASSUMED_DAMPING_RATIO,)),)
-    return ModalModel(
-        mass=np.eye(count),
-        damping=sum(term.project(modes.eigenvalues, modes.shapes) for term in damping),
-        stiffness=np.diag(np.append(modes.eigenvalues, np.ones(size - count))),
-        loads=basis.T @ patterns,
-        shapes=readouts @ basis,
-        feedthrough=feedthrough,
-        stiffness_parts=_project([p.stiffness for p in named.values()], basis, modes.rigid_count),
-        mass_parts=_project([part.mass for part in named.values()], modes.shapes),
-        part_names=tuple(named),
-        derivatives=derivatives,
-    )
+    # These stay on the host: placing them on a device would start JAX for nothing.
+    arrays: dict[str, Any] = {
+        "mass": np.eye(count),
+        "damping": np.sum([term.project(modes.eigenvalues, modes.shapes) for term in damping], 0),
+        "stiffness": np.diag(np.append(modes.eigenvalues, np.ones(size - count))),
+        "loads": basis.T @ patterns,
+        "shapes": readouts @ basis,
+        "feedthrough": feedthrough,
+        "stiffness_parts": _project(
+            [part.stiffness for part in named.values()], basis, modes.rigid_count
+        ),
+        "mass_parts": _project([part.mass for part in named.values()], modes.shapes),
+    }
+    return ModalModel(**arrays, part_names=tuple(named), derivatives=derivatives)
 
 
 def _residual_vectors(solution: Eigensolution, sources: Vectors, count: int) -> Vectors:

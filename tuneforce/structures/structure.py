@@ -55,7 +55,16 @@ class Structure:
 
     @property
     def member_labels(self) -> tuple[str, ...]:
-        return tuple(self.mesh.members) if self.mesh else ()
+        """Every member that can be stressed, which one between two supports cannot."""
+        if (mesh := self.mesh) is None:
+            return ()
+        moves = np.diff(self.expansion.indptr) > 0
+        return tuple(
+            label
+            for label, member in mesh.members.items()
+            if len(member.elements) > 1
+            or member.elements[0].stiffness().diagonal()[moves[mesh.rows(*member.nodes)]].any()
+        )
 
     def translations(self) -> list[tuple[str, str]]:
         """Node and direction of every translation that no support holds."""

@@ -28,15 +28,12 @@ def build_structure(block: ModelledStructure) -> Structure:
 
 def location(at: Sequence[location_schema.Place]) -> Location:
     """What a study states under `at`, as the structures take it."""
+
+    def frozen(value: Any) -> Any:
+        return tuple(value) if isinstance(value, list) else value
+
     return tuple(
-        Place(
-            **{
-                key: tuple(value) if isinstance(value, list) else value
-                for key, value in place
-                if value is not None
-            }
-        )
-        for place in at
+        Place(**{key: frozen(value) for key, value in place if value is not None}) for place in at
     )
 
 
