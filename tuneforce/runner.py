@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tuneforce.progress import Progress, silent
-from tuneforce.study.compilation import keep_compiled_programs
+from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.fingerprint import fingerprint, input_files
 from tuneforce.study.loading import load_study
 from tuneforce.study.pipeline import run_study
