@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from tuneforce.estimators.contract import make_signals
+from tuneforce.kalman.riccati import solve_riccati
+from tuneforce.systems.augment import augment
+from tuneforce.systems.system import Envelope
+from tuneforce.systems.variations import prior_terms, with_prior
+from tuneforce.tuning.histories import draw_histories
+from tuneforce.tuning.outcome import Tuned
+
+LENGTH = 40
+
+
+def dense_posterior(system, signals):
+    """The mean and covariance of all outputs at all times, from one joint Gaussian."""
+    augmentation, plant = jax.device_get(jax.jit(lambda s: (augment(s), s.plant()))(system))
+    A, C, Q, R = jax.tree.leaves(augmentation.model)
+    n, directions = len(A), augmentation.bursts.directions
+    kicks = np.zeros(LENGTH)
+    kicks[16:32] = system.envelope.std.ravel()
+    cov = np.zeros((LENGTH, n, LENGTH, n))
+    cov[0, :, 0] = jax.jit(solve_riccati)(A, C, Q, R) + augmentation.start_cov
+    for t in range(1, LENGTH):
+        cov[t, :, :t] = np.einsum("ij,jsk->isk", A, cov[t - 1, :, :t])
+        cov[:t, :, t] = cov[t, :, :t].transpose(1, 2, 0)
+        cov[t, :, t] = A @ cov[t - 1, :, t] + Q + kicks[t - 1] ** 2 * directions @ directions.T
+    cov = cov.reshape(LENGTH * n, -1)
+    state, known = np.zeros(2), []
+    for (force,) in signals.known_forces:
+        known.append(plant.observation @ state + plant.feedthrough[:, 1] * force)
+        state = plant.transition @ state + plant.input[:, 1] * force
+    known = np.array(known)
+    y = (signals.measurements - known[:, :2]).ravel()
+    seen = ~np.isnan(y)
+    H, G = np.kron(np.eye(LENGTH), C)[seen], np.kron(np.eye(LENGTH), augmentation.readout)
+    S = H @ cov @ H.T + np.kron(np.eye(LENGTH), R)[np.ix_(seen, seen)]
+    gain = G @ cov @ H.T @ np.linalg.inv(S)
+    mean = gain @ y[seen] + (known[:, 1:] * [0, 1]).ravel()
+    return mean, G @ cov @ G.T - gain @ H @ cov @ G.T
+
+
+def test_draws_follow_the_joint_posterior_with_bursts_gaps_and_uncertain_values(system):
+    hit = {"type": "transient", "frequency_hz": 5.0, "damping_ratio": 0.5}
+    system = with_prior(system, "wind", [*prior_terms(system, "wind"), hit])
+    system = replace(system, envelope=Envelope(np.array([1]), np.linspace(0, 5, 16)[None, :, None]))
+    other = system.with_values({"sensors.a.noise_std": 0.1})
+    random = np.random.default_rng(0)
+    measurements = 2 * random.normal(size=(LENGTH, 2))
+    measurements[5:9], measurements[20, 0] = np.nan, np.nan
+    signals = make_signals(measurements, random.normal(size=(LENGTH, 1)))
+
+    tuned = Tuned(system, np.array([system.values, other.values]))
+    draws = np.array(list(draw_histories(tuned, signals, 3000))).reshape(3000, -1)
+
+    for own, variant in ((draws[::2], system), (draws[1::2], other)):
+        mean, cov = dense_posterior(variant, signals)
+        white = np.linalg.solve(np.linalg.cholesky(cov), (own - mean).T)
+        assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(len(own))
+        assert np.abs(np.cov(white) - np.eye(len(cov))).max() < 6 / np.sqrt(len(own))
+    np.testing.assert_array_equal(next(draw_histories(tuned, signals, 1)).ravel(), draws[0])
+    assert (next(draw_histories(tuned, signals, 1, seed=1)).ravel() != draws[0]).all()

@@ -1,0 +1,1 @@
+"""Rainflow cycles, S-N curves and Miner's damage. Stresses are in pascals."""
