@@ -34,10 +34,10 @@ def build_experiment(
     """The experiment and its warnings. Its loads are the study's forces, then any further ones."""
     block = study.simulation
     assert block is not None
-    names = _force_names(study, block)
+    warnings: list[str] = []
+    names = _force_names(study, block, warnings)
     length, lead_in = _lengths(block, sample_rate_hz, substeps * len(names) + len(study.sensors))
     loads: dict[str, tuple[Term, ...]] = dict.fromkeys(names, ())
-    warnings: list[str] = []
     for name, terms in block.loads.items():
         for number, load in enumerate(terms):
             key = ("simulation", "loads", name, number)
@@ -52,7 +52,7 @@ def build_experiment(
     return Experiment(sample_rate_hz, length, loads, sensors, sources, substeps, lead_in), warnings
 
 
-def _force_names(study: Study, block: Simulation) -> list[str]:
+def _force_names(study: Study, block: Simulation, warnings: list[str]) -> list[str]:
     forces = [force.name for force in study.forces]
     channels = {channel.name for channel in (*study.sensors, *study.virtual_sensors)}
     further = [name for name in block.locations if name not in {*forces, *channels}]
@@ -69,6 +69,12 @@ def _force_names(study: Study, block: Simulation) -> list[str]:
             raise InputError(f"There is no force `{name}`. {suggestion(name, forces)}", key)
         if name in block.loads:
             raise InputError(f"`{name}` is a response, so it cannot have a load as well.", key)
+    warnings += [
+        f"`simulation.locations` names {name}, which is no sensor of this study and has no load, "
+        f"so it has no effect. {suggestion(name, [*forces, *channels])}"
+        for name in further
+        if name not in block.loads
+    ]
     return forces + [name for name in further if name in block.loads]
 
 
