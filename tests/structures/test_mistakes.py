@@ -25,6 +25,7 @@ MODAL = {"type": "modal", "frequencies_hz": [1, 2], "shapes": [[1, 1], [1, -1]]}
 # Every 2 × 2 minor is positive, and the matrix is still indefinite.
 SUBTLE = np.eye(3) * 1.6 - 0.6
 LONG = sparse.diags_array([-1.0, 1.9, -1.0], offsets=[-1, 0, 1], shape=(700, 700))
+STRAIGHT = {"nodes": [[0, 0], [1, 0], [2, 0]], "supports": {1: "pinned", 3: "pinned"}}
 SQUARE = {"nodes": [[0, 0], [4, 0], [4, 3], [0, 3]], "elements": [[1, 2], [2, 3], [3, 4], [4, 1]]}
 
 
@@ -52,6 +53,8 @@ SQUARE = {"nodes": [[0, 0], [4, 0], [4, 3], [0, 3]], "elements": [[1, 2], [2, 3]
         (PAIR, {"parts": {"a": [[3, 0], [0, 0]]}}, "more stiffness than the whole", "parts"),
         (PAIR, {"modes": 3}, "only 2 modes", "modes"),
         (CHAIN, {"stiffness": [1, 2]}, "have 3 springs", "stiffness"),
+        (PAIR, {"mass": 1e-200, "stiffness": 1e200}, "beyond any structure", "structure"),
+        (TRIANGLE, STRAIGHT, "mechanism: node 2 in y", "structure"),
         (TRIANGLE, SQUARE, "mechanism: node [34] in x", "structure"),
         (TRIANGLE, {"supports": {}, "modes": 2}, "3 rigid modes", "modes"),
         (TRIANGLE, {"supports": {"1-3": "fixed"}}, "every DOF", "supports"),
@@ -105,6 +108,24 @@ def test_wrong_places(block, kind, at, message):
     with pytest.raises(InputError, match=message) as caught:
         reduced(build(**block), forces, sensors)
     assert caught.value.key == ("forces" if forces else "sensors", 0)
+
+
+@pytest.mark.parametrize(
+    ("block", "change", "message"),
+    [
+        (CHAIN, {"damping": 2}, "write 0.02"),
+        (CHAIN, {"damping": "2%"}, "write 0.02"),
+        (CHAIN, {"damping": {"type": "rayleigh", "ratio": 0.01}}, "frequencies_hz"),
+        (CHAIN, {"mass": [1, 2]}, "`count` is 3"),
+        (BEAM, {"beam": {"length": 1e200, "elements": 2}}, "beyond any structure"),
+        (BEAM, {"beam": [{"length": 1, "elements": 15_000}] * 2}, "limit is 20,000"),
+        (BEAM, {"sections": {"a": {**STEEL, "diameter": 1, "thickness": 0.6}}}, "twice as large"),
+        (MODAL, {"shapes": None}, "either a `file`"),
+    ],
+)
+def test_blocks_that_contradict_themselves(block, change, message):
+    with pytest.raises(ValueError, match=message):
+        build(**block | change)
 
 
 def test_too_few_supports_give_a_warning():

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from tests.structures.models import STEEL, build, frequencies, place, reduced, static_response
 from tuneforce.structures.geometry import geometry, markers
+from tuneforce.structures.locations import Channel
 
 CHAIN = {"type": "chain", "mass": [1, 2, 3, 4], "stiffness": [900, 700, 800, 500]}
 PORTAL = {
@@ -207,3 +208,25 @@ def test_candidates_and_drawing():
         [1, 2],
         [2, 3],
     ]
+
+
+def test_rounding_does_not_choose_the_basis():
+    def tower(density):
+        structure = build(
+            type="frame",
+            beam={"length": 9, "elements": 6, "direction": [1, 2, 3]},
+            sections={"tube": {**PORTAL["sections"]["tube"], "density": density}},
+        )
+        gauges = [("strain", {"element": 2, "fibre": fibre}) for fibre in "yz"]
+        return reduced(structure, [{"node": 7, "direction": axis} for axis in "xy"], gauges, 8)
+
+    first, second = tower(7850), tower(7850 * (1 + 1e-13))
+    assert_allclose(first.loads, second.loads, rtol=1e-6, atol=1e-10)
+
+
+def test_riders_leave_the_basis_as_it_is():
+    portal = build(**PORTAL)
+    rider = Channel("stress", place({"element": "left", "fibre": "y"}))
+    plain, longer = (reduced(portal, [PUSH], [GAUGE], 3, riders=riders) for riders in ([], [rider]))
+    assert np.array_equal(longer.shapes[:1], plain.shapes)
+    assert longer.derivatives == (0, 0)

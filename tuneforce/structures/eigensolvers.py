@@ -19,8 +19,9 @@ from tuneforce.structures.cholesky import Cholesky
 Vectors = Float[np.ndarray, "free vector"]
 
 INDEFINITE_STIFFNESS = (
-    "The stiffness matrix is indefinite, or some motion has neither stiffness nor mass. Check "
-    "the signs of its entries, and hold or remove the parts that nothing is attached to."
+    "The stiffness matrix is indefinite, or some motion has neither stiffness nor mass, like "
+    "the twist of a free beam with lumped mass. Check the signs of its entries, and hold or "
+    "remove what is loose."
 )
 
 

@@ -86,12 +86,12 @@ def from_modes(
     masses = np.ones(count) if modal_masses is None else np.ravel(modal_masses).astype(float)
     shapes = shapes[:, None] if shapes.ndim == 1 and count == 1 else shapes
     participation = participation or {}
-    if not count or not (np.isfinite(frequencies_hz) & (frequencies_hz >= 0)).all():
+    if not count or not ((frequencies_hz >= 0) & (frequencies_hz < 1e30)).all():
         raise InputError(
-            "Natural frequencies must be positive, or zero for rigid modes.",
+            "Natural frequencies must be finite and positive, or zero for rigid modes.",
             ("structure", "frequencies_hz"),
         )
-    if shapes.shape[1:] != (count,):
+    if shapes.shape[1:] != (count,) or not len(shapes):
         raise InputError(
             f"There are {count} frequencies, but the shapes have the size {shapes.shape}. "
             "Give one row per DOF and one column per mode.",

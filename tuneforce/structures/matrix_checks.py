@@ -18,6 +18,7 @@ _TOLERANCE = 1e-5
 def symmetric(matrix: Any, key: str | tuple[str, ...], size: int | None = None) -> sparse.csr_array:
     """The matrix as a sparse array of floats, with rounding in its symmetry removed."""
     key = (key,) if isinstance(key, str) else key
+    matrix = matrix if np.shape(matrix) else [[matrix]]
     shape = np.shape(matrix)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise _error(key, f"must be square, but its shape is {shape}.")

@@ -96,9 +96,6 @@ class Eigensolution:
         else:
             shapes = eigensolvers.lowest_modes(stiffness, mass, self._shifted, count)
         shapes = shapes / np.sqrt(np.sum(shapes * (mass @ shapes), axis=0))
-        # The first large entry sets the sign: the very largest is a toss-up in a symmetric model.
-        leading = np.argmax(abs(shapes) > 0.7 * abs(shapes).max(axis=0), axis=0)
-        shapes *= np.sign(shapes[leading, np.arange(shapes.shape[1])])
         eigenvalues = np.sum(shapes * (stiffness @ shapes), axis=0)
         order = np.argsort(eigenvalues, kind="stable")
         eigenvalues, shapes = eigenvalues[order], shapes[:, order]
@@ -107,7 +104,23 @@ class Eigensolution:
         self.warnings = self.structure.warnings + check_rigid_modes(
             self.structure, shapes[:, :rigid]
         )
-        self._known = _continued(self._known, Modes(eigenvalues, shapes))
+        self._known = _continued(self._known, _canonical(eigenvalues, shapes, mass.diagonal()))
+
+
+def _canonical(
+    eigenvalues: Float[np.ndarray, " mode"], shapes: Vectors, masses: Float[np.ndarray, " free"]
+) -> Modes:
+    """Settle what rounding would otherwise choose: the signs, and the mix of repeated modes."""
+    # Any fixed uneven weighting will do. It also parts the two bending planes of a tower.
+    weights = masses * (np.arange(len(masses)) * np.sqrt(2) % 1)
+    breaks = np.flatnonzero(np.diff(eigenvalues) > 1e-8 * eigenvalues[1:]) + 1
+    for group in np.split(np.arange(len(eigenvalues)), breaks):
+        if len(group) > 1:
+            repeated = shapes[:, group]
+            shapes[:, group] = repeated @ np.linalg.eigh((repeated.T * weights) @ repeated)[1]
+    # The first large entry sets the sign: the very largest is a toss-up in a symmetric model.
+    leading = np.argmax(abs(shapes) > 0.7 * abs(shapes).max(axis=0), axis=0)
+    return Modes(eigenvalues, shapes * np.sign(shapes[leading, np.arange(len(eigenvalues))]))
 
 
 def _continued(old: Modes, new: Modes) -> Modes:

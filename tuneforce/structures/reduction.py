@@ -27,12 +27,14 @@ def reduce(
     count: int,
     *,
     parts: bool = True,
+    riders: Sequence[Channel] = (),
 ) -> ModalModel:
     """Keep the lowest `count` modes, or all if there are fewer, and the statics of the rest.
 
     The static response to the loads is exact. A change of a part's stiffness acts on a reading
     through the static response to that reading's own weights, so with `parts` the basis holds
     those too, and static readings are right to first order in the parts' factors.
+    `riders` are further channels, after the others, that leave the basis as it is.
     """
     structure, modes = solution.structure, solution.lowest(count)
     count = len(modes)
@@ -41,6 +43,7 @@ def reduce(
     for index, load in enumerate(loads):
         patterns[:, index], carried[:, index] = load_weights(structure, load)
 
+    leading, channels = len(channels), [*channels, *riders]
     derivatives = tuple(DERIVATIVES[channel.type] for channel in channels)
     weights = sparse.vstack(
         [sparse.csr_array((0, len(carried)))]
@@ -58,7 +61,7 @@ def reduce(
         )
 
     named = structure.parts if parts else {}
-    static = [index for index, order in enumerate(derivatives) if order == 0 and named]
+    static = [index for index in range(leading) if derivatives[index] == 0 and named]
     sources = np.hstack([patterns, readouts[static[:_MAX_READOUT_VECTORS]].toarray().T])
     basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
     size = basis.shape[1]
@@ -88,14 +91,15 @@ def _residual_vectors(solution: Eigensolution, sources: Vectors, count: int) -> 
     vectors = solution.residual_response(sources, count)
     missed = np.sum(vectors * (stiffness @ vectors), axis=0)
     kept = np.sum((elastic.shapes.T @ sources) ** 2 / elastic.eigenvalues[:, None], axis=0)
-    matters = missed > 1e-14 * kept
-    vectors = vectors[:, matters] / np.sqrt(missed[matters])
-    # The second pass removes the rounding that nearly dependent vectors leave after the first.
-    for _ in range(2):
-        energies, mixing = np.linalg.eigh(vectors.T @ (stiffness @ vectors))
-        independent = energies > 1e-12
-        vectors = vectors @ (mixing[:, independent] / np.sqrt(energies[independent]))
-    return vectors
+    basis = vectors[:, :0]
+    # Gram-Schmidt in the order given: a stored correction must meet the same basis again.
+    for index in np.flatnonzero(missed > 1e-14 * kept):
+        vector = vectors[:, index]
+        for _ in range(2):
+            vector = vector - basis @ (basis.T @ (stiffness @ vector))
+        if (energy := vector @ (stiffness @ vector)) > 1e-12 * missed[index]:
+            basis = np.column_stack([basis, vector / np.sqrt(energy)])
+    return basis
 
 
 def _project(

@@ -5,6 +5,8 @@ from jaxtyping import Float
 
 from tuneforce.errors import InputError
 from tuneforce.structures.eigensolvers import Vectors
+from tuneforce.structures.locations import TRANSLATIONS
+from tuneforce.structures.mesh import Mesh
 from tuneforce.structures.structure import Structure
 
 # An eigenvalue within the rounding of the matrix is zero only if the next is this much larger.
@@ -17,6 +19,13 @@ def check_attached(structure: Structure) -> None:
     if not (masses > 0).any():
         raise InputError(
             "The structure has no mass where it can move. Give it a density or masses.",
+            ("structure",),
+        )
+    largest = masses.max(), structure.stiffness.diagonal().max() or 1.0
+    if not all(1e-60 < value < 1e60 for value in largest):
+        raise InputError(
+            f"A mass of {largest[0]:.3g} with a stiffness of {largest[1]:.3g} is beyond any "
+            "structure. Check the exponents; units are SI.",
             ("structure",),
         )
     loose = (masses <= 0) & (structure.stiffness.diagonal() <= 0)
@@ -62,18 +71,14 @@ def check_rigid_modes(structure: Structure, shapes: Vectors) -> tuple[str, ...]:
             f"The structure has {count} modes of zero frequency, and one free body has six. "
             "Check it for mechanisms and loose parts.",
         )
-    points = np.array([mesh.point(node) for node in mesh.nodes])
-    motions = np.tile(np.eye(6), (len(points) + 1, 1, 1))
-    for axis in range(3):
-        motions[:-1, :3, 3 + axis] = np.cross(np.eye(3)[axis], points - points.mean(axis=0))
-    bodily = structure.expansion.T @ motions.reshape(-1, 6)
-    distortion = shapes - bodily @ np.linalg.lstsq(bodily, shapes)[0]
+    distortion = _distortion(structure, mesh, shapes)
     if abs(distortion).max() > 1e-3 * abs(shapes).max():
         worst = shapes @ np.linalg.svd(distortion, full_matrices=False).Vh[0]
         where = structure.describe(int(np.argmax(abs(worst))))
         raise InputError(
             f"The structure is a mechanism: {where} can move without straining any element. "
-            "Add an element or a support there.",
+            "Add an element or a support there. Thousands of elements in one beam look the same, "
+            "because rounding hides their stiffness: use fewer.",
             ("structure",),
         )
     if not mesh.supports:
@@ -83,3 +88,20 @@ def check_rigid_modes(structure: Structure, shapes: Vectors) -> tuple[str, ...]:
         f"The supports leave the structure free to move as a rigid body, most of all {where}. "
         "Add a support unless that is meant.",
     )
+
+
+def _distortion(structure: Structure, mesh: Mesh, shapes: Vectors) -> Float[np.ndarray, "row mode"]:
+    """What no rigid motion of the whole mesh, supports included, explains of these shapes."""
+    points = np.array([mesh.point(node) for node in mesh.nodes])
+    motions = np.tile(np.eye(6), (len(points), 1, 1))
+    for axis in range(3):
+        motions[:, :3, 3 + axis] = np.cross(np.eye(3)[axis], points - points.mean(axis=0))
+    held = [
+        structure.rows[node][name]
+        for node, names in mesh.supports.items()
+        for name in names
+        if name in TRANSLATIONS
+    ]
+    bodily = motions.reshape(-1, 6)[[*structure.numbering, *held]]
+    shapes = np.vstack([shapes, np.zeros((len(held), shapes.shape[1]))])
+    return shapes - bodily @ np.linalg.lstsq(bodily, shapes)[0]

@@ -27,7 +27,7 @@ def build_matrices(block: Matrices) -> Structure:
     for name, part in block.parts.items():
         stated |= {("parts", name): part.stiffness, ("parts", name, "mass"): part.mass}
     matrices, dofs = read_matrices(stated)
-    size = max(np.shape(matrices["mass",]), default=0)
+    size = max(np.shape(matrices["mass",]), default=1)
     dofs = _dof_map(block.dofs, size) or dofs
     for number in block.fixed_dofs:
         if number > size:

@@ -82,7 +82,7 @@ class _Builder:
 
     def add_element(self, label: str, element: members.TrussElement) -> None:
         start, end = self._ends(label, element.nodes)
-        if not (span := end - start).any():
+        if np.linalg.norm(span := end - start) < 1e-30:
             raise InputError(f"Element `{label}` has no length: its nodes are at the same point.")
         framed = element if isinstance(element, members.FrameElement) else None
         if framed is None or framed.type == "bar":

@@ -9,6 +9,8 @@ from tuneforce.study.schema.base import Block, Matrix, NonNegative, OneOrMore, P
 
 
 def _share(value: Any) -> Any:
+    if isinstance(value, str) and value.endswith("%"):
+        raise ValueError("A damping ratio is a share of critical. For 2%, write 0.02.")
     if isinstance(value, int | float) and value > 1:
         raise ValueError(f"A damping ratio of {value} is beyond critical. For 2%, write 0.02.")
     return value
@@ -63,7 +65,8 @@ def _spelled_out(value: Any) -> Any:
             "a matrix in place of the mapping.",
             ("type",),
         )
-    return {"ratio": value} if isinstance(value, int | float) else value
+    is_ratio = isinstance(value, int | float) or (isinstance(value, str) and value.endswith("%"))
+    return {"ratio": value} if is_ratio else value
 
 
 Damping = Annotated[

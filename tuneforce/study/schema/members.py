@@ -2,15 +2,26 @@
 
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tuneforce.errors import InputError
-from tuneforce.study.schema.base import Block, Count, Name, NonNegative, OneOrMore, Positive
+from tuneforce.study.schema.base import Block, Count, Name, OneOrMore
 from tuneforce.study.schema.location import Direction
 
 MAX_ELEMENTS = 20_000
 
 _Item = TypeVar("_Item")
+
+
+def _physical(value: float) -> float:
+    # Within these bounds, no product in an element's matrices overflows.
+    if abs(value) > 1e30 or 0 < value < 1e-30:
+        raise ValueError(f"{value:g} is beyond any structure. Check the exponent; units are SI.")
+    return value
+
+
+Size = Annotated[float, Field(gt=0), AfterValidator(_physical)]
+SizeOrZero = Annotated[float, Field(ge=0), AfterValidator(_physical)]
 
 
 def _labelled(value: Any) -> Any:
@@ -30,7 +41,9 @@ def shorthand(key: str) -> BeforeValidator:
 Labelled = Annotated[
     dict[Name, _Item], Field(max_length=MAX_ELEMENTS + 1), BeforeValidator(_labelled)
 ]
-Coordinates = Annotated[list[float], Field(min_length=2, max_length=3)]
+Coordinates = Annotated[
+    list[Annotated[float, Field(gt=-1e30, lt=1e30)]], Field(min_length=2, max_length=3)
+]
 # Per node, or per range of nodes such as `9-20`: the directions held.
 Supports = dict[Name, OneOrMore[Literal["x", "y", "z", "rx", "ry", "rz", "pinned", "fixed"]]]
 
@@ -38,28 +51,28 @@ Supports = dict[Name, OneOrMore[Literal["x", "y", "z", "rx", "ry", "rz", "pinned
 class Section(Block):
     """A material and a cross-section. Stated properties win over those of the shape."""
 
-    young_modulus: Positive
-    density: NonNegative
+    young_modulus: Size
+    density: SizeOrZero
     poisson_ratio: Annotated[float, Field(gt=-1, le=0.5)] = 0.3
-    shear_modulus: Positive | None = None
+    shear_modulus: Size | None = None
     """The default follows from `poisson_ratio`."""
-    diameter: Positive | None = None
+    diameter: Size | None = None
     """The outer diameter of a rod or tube."""
-    thickness: Positive | None = None
+    thickness: Size | None = None
     """The wall of a tube."""
-    width: Positive | None = None
-    height: Positive | None = None
+    width: Size | None = None
+    height: Size | None = None
     """Along the element's y axis. With `width` and without `area`, a solid rectangle."""
-    area: Positive | None = None
-    inertia: Positive | None = None
+    area: Size | None = None
+    inertia: Size | None = None
     """The second moment of area for bending along the height."""
-    lateral_inertia: Positive | None = None
+    lateral_inertia: Size | None = None
     """The same for bending along the width, in 3D."""
-    torsion_constant: Positive | None = None
-    shear_area: Positive | None = None
+    torsion_constant: Size | None = None
+    shear_area: Size | None = None
     """For Timoshenko beams: the area that carries shear along the height."""
-    lateral_shear_area: Positive | None = None
-    added_mass: NonNegative = 0.0
+    lateral_shear_area: Size | None = None
+    added_mass: SizeOrZero = 0.0
     """In kg/m, beyond the material's own."""
 
     @model_validator(mode="after")
@@ -101,7 +114,7 @@ class FrameElement(TrussElement):
 class Segment(Block):
     """A straight run of equal elements, which starts where the one before it ends."""
 
-    length: Positive
+    length: Size
     elements: Annotated[Count, Field(le=MAX_ELEMENTS)]
     section: Name | None = None
     end_section: Name | None = None
@@ -115,8 +128,8 @@ class Segment(Block):
 class PointMass(Block):
     """A mass at a node."""
 
-    mass: NonNegative
-    inertia: OneOrMore[NonNegative] = Field(default=[0.0])
+    mass: SizeOrZero
+    inertia: OneOrMore[SizeOrZero] = Field(default=[0.0])
     """Moments of inertia in kg m²: one for all axes, or three about x, y and z."""
     group: Name | None = None
 
@@ -133,6 +146,6 @@ class Spring(Block):
     nodes: Annotated[OneOrMore[Name], Field(max_length=2)]
     direction: Direction = None
     """The default is the line between the two nodes."""
-    stiffness: NonNegative = 0.0
-    damper: NonNegative = 0.0
+    stiffness: SizeOrZero = 0.0
+    damper: SizeOrZero = 0.0
     group: Name | None = None

@@ -11,10 +11,8 @@ from tuneforce.study.schema.base import (
     InputFile,
     Matrix,
     Name,
-    NonNegative,
     Numbers,
     OneOrMore,
-    Positive,
 )
 from tuneforce.study.schema.correction import Correctable
 from tuneforce.study.schema.damping import Damping
@@ -28,6 +26,8 @@ from tuneforce.study.schema.members import (
     PointMass,
     Section,
     Segment,
+    Size,
+    SizeOrZero,
     Spring,
     Supports,
     TrussElement,
@@ -52,15 +52,15 @@ class Chain(Modelled):
     type: Literal["chain"]
     count: Annotated[Count, Field(le=MAX_ELEMENTS)] | None = None
     """The number of masses, where `mass` is a single value."""
-    mass: Annotated[OneOrMore[NonNegative], Field(max_length=MAX_ELEMENTS)]
-    stiffness: OneOrMore[Positive]
-    damper: OneOrMore[NonNegative] = Field(default=[0.0])
+    mass: Annotated[OneOrMore[SizeOrZero], Field(max_length=MAX_ELEMENTS)]
+    stiffness: OneOrMore[Size]
+    damper: OneOrMore[SizeOrZero] = Field(default=[0.0])
     """A dashpot beside each spring, in N s/m."""
     supports: Literal["start", "end", "both", "none"] = "start"
     """Where a further spring leads to the ground."""
-    length: OneOrMore[Positive] = Field(default=[1.0])
+    length: OneOrMore[Size] = Field(default=[1.0])
     """A spring's strain is its elongation over this length."""
-    area: OneOrMore[Positive] = Field(default=[1.0])
+    area: OneOrMore[Size] = Field(default=[1.0])
     """A spring's stress is its force over this area."""
     groups: list[Name] | None = None
     """For each spring, the group whose stiffness factor it shares."""
