@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from tuneforce.estimators.objections import no_direct_reading, too_few_sensors
+from tuneforce.estimators.objections import assessed, no_direct_reading, too_few_sensors
 from tuneforce.estimators.observer import Gain, Model, Observer, corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
 from tuneforce.systems.system import System
@@ -42,16 +42,18 @@ class Dual(Observer):
         )
 
     def objection(self, system: System) -> str | None:
-        return too_few_sensors(system, "dual") or no_direct_reading(system, "dual")
+        facts = assessed(system)
+        return too_few_sensors(facts, "dual") or no_direct_reading(facts, "dual")
 
     def prepare(self, system: System, model: Model) -> tuple[_Covs, _Covs]:
-        states, push = (
-            len(model.transition),
-            model.input * system.value("estimator.disturbance_std"),
-        )
+        states = len(model.transition)
+        push = model.input * system.value("estimator.disturbance_std")
+        # Spread over all states alike, as published. Along the loads alone it would repeat what
+        # the force filter does, and hardly correct a drift.
+        process_cov = model.process_cov + jnp.sum(push**2) / states * jnp.eye(states)
         drift_cov = jnp.diag(drift_std(system) ** 2 * system.step_s)
         first = model.initial_cov[:states, :states], model.initial_cov[states:, states:]
-        return (model.process_cov + push @ push.T, drift_cov), first
+        return (process_cov, drift_cov), first
 
     def gain(
         self, model: Model, settings: _Covs, memory: _Covs, present: Bool[Array, " sensor"]

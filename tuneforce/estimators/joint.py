@@ -29,10 +29,11 @@ class Joint(Observer):
     """The unbiased estimate of least variance. Its memory is the covariance of state and force."""
 
     def objection(self, system: System) -> str | None:
+        facts = objections.assessed(system)
         return (
-            objections.too_few_sensors(system, "joint")
-            or objections.no_direct_reading(system, "joint")
-            or objections.no_static_reading(system, "joint")
+            objections.too_few_sensors(facts, "joint")
+            or objections.no_direct_reading(facts, "joint")
+            or objections.no_static_reading(facts, "joint")
             or objections.unstable_inverse(system, "joint")
         )
 

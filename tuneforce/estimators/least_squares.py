@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from tuneforce.estimators.objections import no_static_reading, too_few_sensors
+from tuneforce.estimators.objections import assessed, no_static_reading, too_few_sensors
 from tuneforce.estimators.observer import Gain, Model, Observer, corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
 from tuneforce.systems.system import System
@@ -38,14 +38,12 @@ class LeastSquares(Observer):
         )
 
     def objection(self, system: System) -> str | None:
-        name = "least_squares"
-        return too_few_sensors(system, name) or no_static_reading(system, name)
+        facts, name = assessed(system), "least_squares"
+        return too_few_sensors(facts, name) or no_static_reading(facts, name)
 
     def prepare(self, system: System, model: Model) -> tuple[_Settings, _Memory]:
-        states, push = (
-            len(model.transition),
-            model.input * system.value("estimator.disturbance_std"),
-        )
+        states = len(model.transition)
+        push = model.input * system.value("estimator.disturbance_std")
         first = model.initial_cov[:states, :states], model.initial_cov[states:, states:]
         forgetting = jnp.asarray(system.value("estimator.forgetting_factor"))
         return (model.process_cov + push @ push.T, forgetting), _Memory(*first, 0 * model.input)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from tuneforce.errors import InputError
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import Estimator, Signals
 from tuneforce.estimators.dual import Dual
@@ -16,7 +15,10 @@ from tuneforce.progress import Progress, silent
 from tuneforce.study.schema import estimator as estimator_schema
 from tuneforce.study.schema.tuning import Tuning
 from tuneforce.systems.system import System
+from tuneforce.tuning.addressing import Request
+from tuneforce.tuning.directed import tune
 from tuneforce.tuning.outcome import Tuned
+from tuneforce.tuning.plan import Plan
 
 
 def build_estimator(block: estimator_schema.Estimator) -> Estimator:
@@ -46,12 +48,15 @@ def tune_study(
     progress: Progress = silent,
 ) -> Tuned:
     """Learn what the system leaves out. Only `objective: reference` reads `reference`."""
-    if reason := estimator.objection(system):
-        raise InputError(reason, ("estimator", "type"))
-    if tuning.method == "none":
-        return Tuned(system, np.zeros((0, system.layout.size)))
-    from tuneforce.tuning.automatic import tune
-
-    causal = not getattr(estimator, "smooth", False)
-    options = {"update": update, "uncertainty": uncertainty, "seed": seed, "progress": progress}
-    return tune(system, signals, causal=causal, **options)
+    requests = tuple(Request(**dict(parameter)) for parameter in tuning.parameters or ())
+    return tune(
+        estimator,
+        system,
+        signals,
+        Plan(**dict(tuning) | {"parameters": requests}),
+        update=update,
+        uncertainty=uncertainty,
+        reference=reference,
+        seed=seed,
+        progress=progress,
+    )
