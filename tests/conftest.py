@@ -68,3 +68,37 @@ def two_masses():
         "virtual_sensors": [{"name": "tip", "type": "displacement", "at": {"dof": 2}}],
         "noise": {"process_std": 0},
     }
+
+
+@pytest.fixture
+def recorded(two_masses):
+    """That study with 256 samples that SciPy simulated, and the true force as its reference."""
+    import numpy as np
+    from scipy import linalg, signal
+
+    stiffness = np.array(two_masses["structure"]["stiffness"], dtype=float)
+    damping = 2 * 0.03 * linalg.sqrtm(stiffness).real
+    dynamics = np.block([[np.zeros((2, 2)), np.eye(2)], [-stiffness, -damping]])
+    readout = np.vstack([dynamics[3], np.eye(4)[:2]])
+    random = np.random.default_rng(0)
+    time = np.arange(256) / 100
+    push = signal.lfilter([3.0], [1, -0.95], random.normal(size=256))
+    model = dynamics, np.eye(4)[:, 3:], readout, [[1], [0], [0]]
+    acc, disp, tip = signal.lsim(model, push, time)[1].T
+    acc, disp = acc + random.normal(0, 0.01, 256), disp + random.normal(0, 1e-5, 256)
+    values = {"time": time, "acc": acc, "disp": disp, "push": push, "tip": tip}
+    return two_masses | {"data": {"values": values, "reference": ["push", "tip"]}}
+
+
+@pytest.fixture
+def study_file(recorded, tmp_path):
+    """The same as rig/study.yaml and rig/record.csv."""
+    from tuneforce.io.table import write_table
+    from tuneforce.study.saving import as_yaml
+
+    folder = tmp_path / "rig"
+    folder.mkdir()
+    write_table(folder / "record.csv", recorded["data"]["values"])
+    data = {"file": "record.csv", "reference": ["push", "tip"]}
+    (folder / "study.yaml").write_text(as_yaml(recorded | {"data": data}))
+    return folder / "study.yaml"

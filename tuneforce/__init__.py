@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from tuneforce.runner import run
     from tuneforce.study.loading import load_study
     from tuneforce.study.result import Result, load_result
+    from tuneforce.study.stream import Stream
 
 __all__ = [
     "ComputationError",
     "InputError",
     "LinearGaussian",
     "Result",
+    "Stream",
     "load_result",
     "load_study",
     "log_likelihood",
@@ -28,6 +30,7 @@ __all__ = [
 _MODULES = {
     "LinearGaussian": "kalman.model",
     "Result": "study.result",
+    "Stream": "study.stream",
     "load_result": "study.result",
     "load_study": "study.loading",
     "log_likelihood": "kalman.inference",

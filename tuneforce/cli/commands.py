@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from tuneforce.cli.stream import stream
 from tuneforce.cli.terminal import progress_display, warn, wrapped
 from tuneforce.errors import InputError
 
@@ -121,6 +122,9 @@ def report(folder: ResultFolder) -> None:
     from tuneforce.runner import rebuild_report
 
     print(f"Wrote {rebuild_report(folder)}.")
+
+
+app.command()(stream)
 
 
 @app.command()

@@ -79,8 +79,8 @@ def _explain(detail: ErrorDetails) -> tuple[str, Key]:
         options = re.findall(r"'([^']*)'", context.get("expected_tags") or context["expected"])
         word = context.get("tag", found)
         if options and isinstance(word, str):
-            keys = [key for key in found if found[key] is word] if isinstance(found, dict) else []
-            return f"Unknown value {_show(word)}. {suggestion(word, options)}", tuple(keys[:1])
+            inner = ("type",) if isinstance(found, dict) and "type" in found else ()
+            return f"Unknown value {_show(word)}. {suggestion(word, options)}", inner
     expected = _EXPECTED.get(kind) or re.sub(r"^Input should be (a valid )?", "", detail["msg"])
     if kind not in _EXPECTED and expected == detail["msg"]:
         return f"{expected.replace(' after validation', '')}; found {_show(found)}.", ()

@@ -8,7 +8,9 @@ from typing import Any
 
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
+from tuneforce.study.checks import check_system
 from tuneforce.study.context import Context, Problem
+from tuneforce.study.diagnostics import diagnose
 from tuneforce.study.fingerprint import Fingerprint
 from tuneforce.study.overview import frequency_lines
 from tuneforce.study.problem import prepare
@@ -42,7 +44,8 @@ def run_study(
     solution = None
     if problem.record is not None:
         solution = solve(problem, progress)
-        sections.append(solution_section(problem, solution))
+        fit = solution.system, solution.estimator, solution.signals, solution.mean, solution.std
+        sections += [solution_section(problem, solution), diagnose(problem, *fit)]
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)
     sections += [block.run(context) for block in _blocks(study)]
     return _gathered(sections, solution.resolved if solution else study)
@@ -76,7 +79,7 @@ def _checked(problem: Problem) -> Section:
     for block in _blocks(problem.study):
         if hasattr(block, "check"):
             block.check(problem)
-    return Section()
+    return check_system(problem)
 
 
 def _gathered(sections: Sequence[Section], resolved: Study) -> Result:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from ruamel.yaml import YAML
+from ruamel.yaml.representer import SafeRepresenter
 
 from tuneforce.study.paths import Key, follow
 from tuneforce.study.schema.root import Study
@@ -31,11 +32,20 @@ def save_study(study: Study, path: Path) -> None:
     path.write_text(_HEADER + as_yaml(stored), encoding="utf-8")
 
 
+class _Representer(SafeRepresenter):
+    """Writes a short mapping of plain values on one line, and what it is or is called first."""
+
+    def represent_mapping(self, tag: Any, mapping: Any, flow_style: Any = None) -> Any:
+        first = {key: mapping[key] for key in ("version", "name", "type") if key in mapping}
+        return super().represent_mapping(tag, first | mapping, None if len(mapping) <= 6 else False)
+
+
 def as_yaml(tree: Any) -> str:
-    """Plain values as YAML 1.2, in their own order, with the innermost level on one line."""
+    """Plain values as YAML 1.2, in their own order."""
     yaml = YAML(typ="safe", pure=True)
+    yaml.Representer = _Representer
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.width = 100
+    yaml.width = 10_000
     text = StringIO()
     yaml.dump(tree, text)
     return text.getvalue()

@@ -18,6 +18,7 @@ from tuneforce.study.schema.root import Study
 from tuneforce.study.system import reduced_structure
 from tuneforce.study.tuning import build_estimator, tune_study
 from tuneforce.systems.system import System
+from tuneforce.tuning.bands import estimate_with_bands
 from tuneforce.tuning.outcome import Tuned
 
 # How many of the truncated modes the bands account for.
@@ -26,8 +27,6 @@ _TRUNCATED_MODES = 10
 
 def solve(problem: Problem, progress: Progress = silent) -> Solution:
     """Learn what the study leaves out, and estimate. The problem must have a record."""
-    from tuneforce.tuning.bands import estimate_with_bands
-
     study, system, record = problem.study, problem.system, problem.record
     assert system is not None and record is not None
     estimator, signals = build_estimator(study.estimator), signals_of(system, record)

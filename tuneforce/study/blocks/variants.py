@@ -38,14 +38,10 @@ def variant_studies(study: Study) -> dict[str, Study]:
         try:
             studies[name] = changed(bare, changes) if changes else study
         except InputError as error:
-            raise InputError(_cause(error), ("variants", name)) from None
+            raise InputError(bare.origin.locate(error).cause, ("variants", name)) from None
         if not studies[name].has_record:
             raise InputError("A variant needs a record too. Keep one.", ("variants", name))
     return studies
-
-
-def _cause(error: Exception) -> str:
-    return getattr(error, "cause", str(error))
 
 
 def check(problem: Problem) -> None:
@@ -70,8 +66,11 @@ def run(context: Context) -> Section:
         try:
             problem, solution = _solved(study, context, _counting(context, done, len(studies)))
         except (InputError, ComputationError) as error:
-            rows[name]["status"] = _cause(error)
-            warnings.append(f"The variant '{name}' failed: {_cause(error)}")
+            cause = (
+                study.origin.locate(error).cause if isinstance(error, InputError) else str(error)
+            )
+            rows[name]["status"] = cause
+            warnings.append(f"The variant '{name}' failed: {cause}")
             continue
         rows[name]["estimates"] = {key: sizes(problem, solution, key) for key in solution.mean}
         rows[name]["warnings"] = [*problem.warnings, *solution.warnings]

@@ -49,18 +49,29 @@ class Oscillator(Block):
     damping_ratio: Positive | None = None
 
 
+class Cascade(Block):
+    """Two oscillators in series, for a force whose spectrum falls steeply."""
+
+    type: Literal["cascade"]
+    std: Positive | None = None
+    frequency_hz: Positive | None = None
+    damping_ratio: Positive | None = None
+    second_frequency_hz: Positive | None = None
+    second_damping_ratio: Positive | None = None
+
+
 class Transient(Block):
     """Impacts and bursts, whose times and sizes are learned from the record."""
 
     type: Literal["transient"]
     frequency_hz: Positive | None = None
-    time_constant_s: Positive | None = None
+    damping_ratio: Positive | None = None
 
 
 def _spelled_out(term: Any) -> Any:
     return {"type": term} if isinstance(term, str) else term
 
 
-_Family = RandomWalk | White | Markov | Matern | Oscillator | Transient
+_Family = RandomWalk | White | Markov | Matern | Oscillator | Cascade | Transient
 Term = Annotated[_Family, Field(discriminator="type"), BeforeValidator(_spelled_out)]
 Prior = Annotated[OneOrMore[Term], Field(max_length=MAX_TERMS)]

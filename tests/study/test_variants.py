@@ -1,0 +1,43 @@
+"""Named variants give one table."""
+
+import numpy as np
+import pytest
+
+from tuneforce import InputError, load_study, run
+from tuneforce.study.problem import prepare
+
+
+def test_each_row_is_what_its_own_study_gives(recorded):
+    wrong = {"structure.stiffness": [[2200, -1100], [-1100, 1100]]}
+    variants = {"too stiff": wrong, "misplaced": {"sensors.acc.at.dof": 7}}
+    result = run(recorded | {"variants": variants})
+    table = result.to_dataframe("variants").set_index("variant")
+    assert list(table.index) == ["base", "too stiff", "misplaced"]
+    alone = run(load_study(recorded, wrong))
+    assert table["push_error"]["too stiff"] == alone.summary["estimates"]["push"]["error"]
+    assert table["push_error"]["base"] < table["push_error"]["too stiff"]
+    histories = result.tables["variant_estimates.csv"]
+    np.testing.assert_array_equal(histories["too stiff: push"], alone.estimates["push"])
+
+    assert "sensors.acc.at" in table["status"]["misplaced"]
+    assert np.isnan(table["push_error"]["misplaced"])
+    assert any("'misplaced' failed" in warning for warning in result.warnings)
+    assert "too stiff" in repr(result)
+    assert result.study.variants is None
+
+
+def test_a_variant_with_fewer_sensors_sees_the_same_simulated_noise(two_masses):
+    simulation = {"duration_s": 2.56, "loads": {"push": {"type": "random", "std": 1}}}
+    base = prepare(load_study(two_masses | {"simulation": simulation}))
+    fewer = prepare(load_study(base.study, {"sensors": ["disp"]}), like=base)
+    assert fewer.system.sensors == ("disp",)
+    assert fewer.record.channels["disp"] is base.record.channels["disp"]
+    moved = prepare(load_study(base.study, {"sensors.disp.at.dof": 2}), like=base)
+    assert not np.allclose(moved.record.channels["disp"], base.record.channels["disp"])
+
+
+def test_a_mistake_in_a_variant_is_refused_at_its_line(study_file):
+    line = study_file.read_text().count("\n") + 2
+    study_file.write_text(study_file.read_text() + "variants:\n  a: {estimator.type: duel}\n")
+    with pytest.raises(InputError, match=f"line {line}, variants.a: estimator.type: .*'dual'"):
+        run(study_file)
