@@ -40,6 +40,10 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and bool(_NUMBER.fullmatch(tidy(cell)))
 
 
+def is_infinite(cell: str) -> bool:
+    return cell.lstrip("+-").lower() in ("inf", "infinity", "∞")
+
+
 def is_time(cell: str) -> bool:
     return len(cell) < 60 and bool(_TIME.fullmatch(cell.strip()) or re.fullmatch(_DATE, cell))
 
@@ -103,7 +107,7 @@ def parse_times(cells: Sequence[str], place: Place) -> np.ndarray:
 
     if _ISO.fullmatch(next((cell for cell in cells if cell), "")):
         stamps = pd.to_datetime(list(cells), format="ISO8601", utc=True, errors="coerce")
-        if all(is_missing(cells[row]) for row in np.flatnonzero(stamps.isna())):
+        if all(is_missing(cells[row]) for row in np.flatnonzero(stamps.isna()).tolist()):
             return stamps.tz_localize(None).to_numpy().astype("datetime64[ns]")
     times = np.full(len(cells), np.timedelta64("NaT"), dtype="timedelta64[ns]")
     for row, cell in enumerate(cells):

@@ -16,6 +16,7 @@ _RATE_TOLERANCE = 1e-3
 # Steps longer than this many typical steps count as gaps, in the order in which that is tried.
 _GAP_THRESHOLDS = (math.inf, 2.5, 1.5)
 _MOST_SAMPLES_PER_ROW = 10
+_MANY_TICKS = 300
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ def simplest_rate(step_s: float, tolerance: float) -> float:
     rate = 1 / step_s
     binary = [base * 2.0 ** round(math.log2(rate / base)) for base in (1, 100)]
     for digits in range(1, 13):
-        candidates = [float(f"{rate:.{digits}g}"), 1 / float(f"{step_s:.{digits}g}")]
+        # People choose round rates more often than round steps.
+        round_step = float(f"{step_s:.{max(1, digits - 1)}g}")
+        candidates = [float(f"{rate:.{digits}g}"), 1 / round_step]
         candidates += binary if digits == 2 else []
         best = min(candidates, key=lambda candidate: abs(candidate - rate))
         if abs(best * step_s - 1) <= tolerance + 1e-12:
@@ -96,7 +99,7 @@ def fit_clock(times: Times, label: str, stated_hz: float | None = None) -> Clock
                     f"{fit.spread_s / 2:.2g} s off a clock of {rate:.7g} Hz. They were taken as "
                     "evenly spaced; if the samples really jitter, resample them first."
                 )
-            elif ticks_once and skips and not stated_hz:
+            elif ticks_once and 0 < skips < 0.1 * len(steps) and not (repeats or stated_hz):
                 warnings.append(
                     f"The time steps of {label} are uneven in a regular way, which was read as "
                     f"a rounded clock of {rate:.7g} Hz. If it is {1 / typical:.7g} Hz with rows "
@@ -137,8 +140,9 @@ def _fit(times: Times, steps: np.ndarray, breaks: Bool[np.ndarray, " step"]) -> 
     """One step for all the stretches between breaks, each with its own start."""
     starts = np.concatenate([[0], np.flatnonzero(breaks) + 1])
     lengths = np.diff(starts, append=len(times))
-    # A clock coarser than the step is exact only where it ticks.
-    coarse = np.any((steps == 0) & ~breaks)
+    # A clock coarser than the step is exact only where it ticks. Over many ticks that evens out.
+    ticks = np.count_nonzero(steps > 0)
+    coarse = ticks < _MANY_TICKS and np.any((steps == 0) & ~breaks)
     used = np.concatenate([[False], (steps > 0) & ~breaks]) if coarse else np.ones(len(times), bool)
     counts = np.maximum(np.add.reduceat(used, starts, dtype=np.int64), 1)
 
@@ -154,8 +158,7 @@ def _fit(times: Times, steps: np.ndarray, breaks: Bool[np.ndarray, " step"]) -> 
     rows *= step_s
     offsets -= rows
     error_s = np.ptp(offsets[used])
-    if coarse:
-        error_s = max(error_s, step_s / 2)
+    error_s = max(error_s, step_s / 2) if coarse else error_s * min(1, 10 / math.sqrt(ticks))
     duration_s = max(abs(step_s) * (lengths.max() - 1), 1e-300)
     spread_s = float(np.ptp(offsets)) - (step_s if coarse else 0.0)
     return _Fit(step_s, spread_s, float(error_s / duration_s))

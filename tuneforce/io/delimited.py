@@ -84,8 +84,8 @@ class Table:
             self._check_ending(file.tail, last_line, [fetched[column] for column in signals])
         if not clocks and (dropped := last_line - first_line + 1 - rows) and rows:
             self.warnings.append(
-                f"{self.label}: {dropped:,} lines without numbers were skipped. With no time "
-                "column they cannot be told from missing samples; write NaN for those."
+                f"{self.label} has lines without numbers ({dropped:,}), which were skipped. "
+                "With no time column they look like missing samples; write NaN for real gaps."
             )
         return fetched
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tuneforce.errors import InputError
+from tuneforce.io.cells import is_number, tidy
 from tuneforce.io.labelled import DIRECTIONS, Dof, direction
 from tuneforce.io.matrix_text import read_matrix_market
 from tuneforce.io.text import read_text
@@ -20,7 +21,8 @@ _DIRECTION_NAMES = {
         else (name, f"rot{name[1]}", f"ur{number - 2}", f"r{number - 2}")
     )
 }
-_WORD = re.compile(r'[^\s,;.|"]+')
+_DIRECTION_HEADINGS = {"direction", "dir", "dof", "component", "comp"}
+_WORD = re.compile(r'[^\s,;|"]+')
 
 
 def read_dof_map(path: Path, size: int) -> tuple[Dof, ...]:
@@ -58,23 +60,21 @@ def _from_node_order(path: Path, size: int) -> list[Dof]:
 
 def _from_lines(content: str, label: str) -> list[Dof]:
     rows: list[tuple[int, Dof]] = []
-    swapped = False
+    named: tuple[int, int] | None = None
     for number, line in enumerate(content.split("\n"), start=1):
         words = _WORD.findall(line.lower())
         if not words or line.lstrip().startswith(("#", "%", "*", "```")):
             continue
-        if not rows and "node" in words:
-            swapped = len(words) == 2 and words[1] == "node"
-        dof = (
-            _parse_dof(*(words[::-1] if swapped else words)[-2:]) if len(words) in (2, 3) else None
-        )
-        if dof and (len(words) == 2 or _is_label(words[0])):
-            rows.append((int(words[0]) if len(words) == 3 else len(rows) + 1, dof))
-        elif rows or words[0].isdecimal():  # anything else is a title or the header
+        if entry := _parse_line(words[0].split(".") if len(words) == 1 else words, named):
+            rows.append((len(rows) + 1 if entry[0] is None else entry[0], entry[1]))
+        elif rows or _whole(words[0]) is not None:
             raise InputError(
                 f"{label}, line {number}: expected a node's number and a direction (1 to 6, or "
                 f"{', '.join(DIRECTIONS)}), but found {line.strip()[:60]!r}."
             )
+        elif "node" in words and "eqn" not in words:  # Ansys' header has two words for a column
+            headings = [n for n, word in enumerate(words) if word in _DIRECTION_HEADINGS]
+            named = (words.index("node"), headings[-1]) if headings else None
     rows.sort(key=lambda row: row[0])
     first = min(rows[0][0], 1) if rows else 1
     if [row for row, _ in rows] != list(range(first, first + len(rows))):
@@ -85,13 +85,22 @@ def _from_lines(content: str, label: str) -> list[Dof]:
     return [dof for _, dof in rows]
 
 
-def _is_label(word: str) -> bool:
-    return word.isdecimal() and len(word) < 18
-
-
-def _parse_dof(node: str, name: str) -> Dof | None:
-    if not _is_label(node):
+def _parse_line(words: list[str], named: tuple[int, int] | None) -> tuple[int | None, Dof] | None:
+    """The row's number if the line gives it, and the DOF."""
+    places = named or {2: (0, 1), 3: (1, 2)}.get(len(words))
+    if places is None or max(places) >= len(words):
         return None
-    if _is_label(name):
-        return int(node), direction(int(name))
-    return (int(node), _DIRECTION_NAMES[name]) if name in _DIRECTION_NAMES else None
+    node, name = _whole(words[places[0]]), words[places[1]]
+    component = _whole(name)
+    found = _DIRECTION_NAMES.get(name) if component is None else direction(component)
+    if node is None or found is None or (component or 0) > len(DIRECTIONS):
+        return None
+    return None if 0 in places else _whole(words[0]), (node, found)
+
+
+def _whole(word: str) -> int | None:
+    try:
+        value = float(tidy(word)) if is_number(word) else -1.0
+    except ValueError:
+        return None
+    return int(value) if 0 <= value < 1e15 and value.is_integer() else None

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tuneforce.errors import InputError
+from tuneforce.io.access import damaged
 from tuneforce.io.clock import IGNORE_CLOCK, Clock, agreed_rate, fit_clock
-from tuneforce.io.limits import check_size
+from tuneforce.io.limits import MAX_READING, check_size
 from tuneforce.io.source import Column, Source, split_time_unit
 from tuneforce.io.units import UNITS, clean_unit, factor_to_si
 
@@ -176,6 +177,8 @@ def _seconds(values: np.ndarray, column: Column, unit: str | None, label: str) -
             turns = np.cumsum(np.diff(seconds[known], prepend=0) < -0.9 * period)
             seconds[known] += period * turns
         return seconds - np.nanmin(seconds)
+    if np.nanmax(np.abs(values)) > MAX_READING:
+        raise damaged(label, "a record", f"its time column {column.path!r} holds absurd values")
     unit = unit or clean_unit(column.unit) or clean_unit(split_time_unit(column.heading)[1])
     start, span = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
     is_day_count = 20_000 < start < 80_000 and 0 < span < 2e-6 * len(values)

@@ -81,7 +81,7 @@ def _clipped_samples(signal: Signal) -> int:
 def _rarely_repeats(signal: Signal) -> bool:
     """Unlike a pure tone, which returns to exactly the same peak."""
     sample = signal[:_COMPARED_SAMPLES]
-    return 2 * len(np.unique(sample)) > len(sample)
+    return 2 * len(np.unique(np.round(sample / np.nanmax(np.abs(signal)), 9))) > len(sample)
 
 
 def _stuck_rows(signal: Signal) -> tuple[int, int] | None:

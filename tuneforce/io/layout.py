@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tuneforce.errors import InputError
-from tuneforce.io.cells import decimal_mark, is_missing, is_number, is_time
+from tuneforce.io.cells import decimal_mark, is_infinite, is_missing, is_number, is_time
 from tuneforce.io.limits import MAX_COLUMNS
 from tuneforce.io.source import plain_name, time_rank
 from tuneforce.io.table import unguard
@@ -65,6 +65,10 @@ def find_layout(lines: Sequence[str], label: str, expected: Sequence[str] = ()) 
     width = max(len(row) for row in rows[start : start + 50] if _is_data(row, numeric) or not row)
     above = [_split_heading(line, separator, width) for line in lines[:start]]
     header = _find_header(above, width, expected)
+    while header is None and start and len(rows[start - 1]) > width / 2:
+        if not _is_damaged_data(rows[start - 1], numeric):
+            break
+        start -= 1
     headings = [] if header is None else above[header]
     units: Row = []
     skipped = []
@@ -104,7 +108,7 @@ def find_layout(lines: Sequence[str], label: str, expected: Sequence[str] = ()) 
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_time(cell)
+    return is_number(cell) or is_time(cell) or is_infinite(cell)
 
 
 def _find_separator(lines: Sequence[str]) -> str:
@@ -156,8 +160,8 @@ def _find_numbers(rows: Sequence[Row], label: str) -> tuple[int, set[int]]:
             if not any(_is_words(row, numeric) for row in following[:-1]):
                 return line, numeric
     raise InputError(
-        f"{label} has no rows of numbers in its first {len(rows):,} lines. It should hold "
-        "one row for each sample; export it again."
+        f"{label} has no rows of numbers up to line {len(rows):,}. Check that it is the right "
+        "file, and that its export was complete."
     )
 
 
@@ -194,6 +198,9 @@ def _find_header(above: Sequence[Row], width: int, expected: Sequence[str]) -> i
         found = sum(plain_name(split_unit(cell)[0]) in names for cell in row if cell)
         timed = any(time_rank(cell) is not None for cell in words[:50])
         full = len(row) >= width
+        numbers = [cell for cell in row if is_number(cell)]
+        if not found and 2 * len(numbers) > len(row) and not all(map(str.isdigit, numbers)):
+            continue  # samples with a spoilt cell
         if found or full or (2 * len(words) > width > 2) or (timed and len(words) > 1):
             mostly_words = 2 * len(words) >= len(row)
             ranked.append((found, full, timed, not _is_units(row, 0.6), mostly_words, line))

@@ -11,6 +11,7 @@ MAX_DOFS = 10_000_000
 MAX_LINE_LENGTH = 1_000_000
 MAX_TEXT_BYTES = 2_000_000_000  # of a text that is held in memory whole
 MAX_NESTING = 16
+MAX_READING = 1e30  # instruments write 9.9e37 for an overload
 
 
 def check_size(shape: Iterable[int], what: str) -> None:

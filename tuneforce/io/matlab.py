@@ -12,6 +12,7 @@ from tuneforce.io.access import first_bytes, reading
 from tuneforce.io.arrays import Variable
 from tuneforce.io.hdf5 import hdf5_variables
 from tuneforce.io.limits import MAX_NESTING, check_matrix_size, check_size
+from tuneforce.io.mat5 import check_structure
 
 _KIND = "a MATLAB file"
 _NOT_NUMERIC = {"char", "cell", "object", "function", "opaque", "unknown"}
@@ -24,6 +25,7 @@ def matlab_variables(path: Path) -> list[Variable]:
         variables = hdf5_variables(path, matlab=True)
     else:
         with reading(path.name, _KIND):
+            check_structure(path)
             variables = list(_classic_variables(path))
     if not variables:
         raise InputError(
@@ -53,21 +55,14 @@ def _load(path: Path, name: str, shape: tuple[int, ...], kind: str) -> Any:
         check_matrix_size(shape[0], shape[1], f"{name!r} in {path.name}")
     else:
         check_size(shape, f"{name!r} in {path.name}")
-    return _checked(loadmat(path, variable_names=[name])[name])
-
-
-def _checked(value: Any) -> Any:
-    # SciPy trusts the indices of a sparse matrix, and would read out of bounds.
-    if hasattr(value, "check_format"):
-        value.check_format(full_check=True)
-    return value
+    return loadmat(path, variable_names=[name])[name]
 
 
 def _flatten(name: str, value: Any, depth: int) -> Iterator[Variable]:
     if depth > MAX_NESTING or not hasattr(value, "dtype"):
         return
     if value.dtype.kind in "biufc":
-        yield Variable.of(name, _checked(value))
+        yield Variable.of(name, value)
     elif value.dtype.names and type(value) is np.ndarray:
         for number, element in enumerate(value.ravel(order="F"), start=1):
             prefix = name if value.size == 1 else f"{name}/{number}"

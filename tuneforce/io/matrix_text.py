@@ -18,7 +18,6 @@ from tuneforce.io.text import open_text
 
 _LINES_PER_BLOCK = 100_000
 _COMMENTS = ("%", "#", "*", "```")
-_ENTRY = re.compile(r"\s*(?:\d+[\s,;]+\d+[\s,;]+){1,2}\S+\s*")
 _FORTRAN = str.maketrans("dD,;", "ee  ")
 _MARKET = "a Matrix Market file"
 
@@ -64,12 +63,15 @@ def read_matrix_market(path: Path) -> Matrix:
 
 def is_entry_list(head: list[str], path: Path) -> bool:
     """Whether the lines are `row column value` or `node dof node dof value`, not a table."""
-    lines = [line for line in head if _has_content(line)]
-    if not lines or not all(_ENTRY.fullmatch(line) for line in lines[:-1] or lines):
+    rows = [_words(line) for line in head if _has_content(line)]
+    width = len(rows[0]) if rows else 0
+    # The last line may be cut short.
+    labels = [word for row in rows[:-1] or rows for word in row[: width - 1]]
+    if width not in (3, 5) or not all(word.lstrip("-").isdecimal() for word in labels):
         return False
     # Three rows of three whole numbers can be either, and then the extension decides.
-    is_square = len(lines) == len(lines[0].translate(_FORTRAN).split())
-    return path.suffix.lower() in (".mtx", ".sti", ".mas") or not is_square
+    could_be_table = len(rows) == width or "0" in labels
+    return path.suffix.lower() in (".mtx", ".sti", ".mas") or not could_be_table
 
 
 def read_entry_list(path: Path) -> Matrix:
@@ -77,7 +79,7 @@ def read_entry_list(path: Path) -> Matrix:
     with open_text(path) as file:
         lines = enumerate(file, start=1)
         first = next(item for item in lines if _has_content(item[1]))
-        width = len(first[1].translate(_FORTRAN).split())
+        width = len(_words(first[1]))
         numbers = _read_rows(chain([first], lines), width, path.name)
     if width == 5:
         labels = numbers[:, :4]
@@ -101,6 +103,9 @@ def read_matrix_table(source: Source) -> Matrix:
         if len(source.columns) < 2 or not any(column.heading for column in source.columns):
             raise
         fetched = source.fetch(range(1, len(source.columns)), ())
+        # The first column was labels only if a square matrix remains without it.
+        if len(fetched[1]) != len(fetched):
+            raise
     filled = [values for values in fetched.values() if not np.isnan(values).all()]
     table = _without_numbering(np.column_stack(filled or [np.empty(0)]))
     if not table.size or np.isnan(table).any():
@@ -124,6 +129,13 @@ def _without_numbering(table: np.ndarray) -> np.ndarray:
     if rows == columns + 1 and counts(table[0]):
         return table[1:]
     return table[:, 1:] if columns == rows + 1 and counts(table[:, 0]) else table
+
+
+def _words(line: str) -> list[str]:
+    """A line's numbers. Commas separate them, unless something else does that alone."""
+    line = line.strip(" \t\n,;\xa0")
+    has_decimal_commas = re.search(r"\d[\s;]", line) and not re.search(r"\.|,\s", line)
+    return re.split(r"[\s;]+" if has_decimal_commas else r"[\s,;]+", line)
 
 
 def _has_content(line: str) -> bool:
@@ -153,8 +165,7 @@ def _read_rows(lines: Iterator[tuple[int, str]], width: int, label: str) -> np.n
 
 
 def _read_row(line: str, number: int, width: int, label: str) -> np.ndarray:
-    words = re.split(r",?[\s;]+", line.strip(" \t\n,;\xa0"))
-    words = words if len(words) == width else re.split(r"[\s,;]+", line.strip(" \t\n,;"))
+    words = _words(line) if width > 1 else [line.strip()]
     decimal = "," if any("," in word for word in words) else "."
     row = cells.parse_numbers(words, decimal, lambda _: f"{label}, line {number}")
     if len(row) != width or not np.isfinite(row).all():

@@ -46,7 +46,10 @@ class Column:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.heading, self.path, self.path.replace("/", "."), *self.aliases
+        """The heading, alone or after any of its enclosing groups, and the aliases."""
+        groups = self.group.split("/") if self.group else []
+        paths = [[*groups[level:], self.heading] for level in range(len(groups))]
+        return self.heading, *(mark.join(path) for path in paths for mark in "/."), *self.aliases
 
     @property
     def path(self) -> str:
@@ -81,7 +84,8 @@ class Source:
         """The position of a column given by name, or by number counting from 1."""
         if isinstance(wanted, int):
             return wanted - 1 if 1 <= wanted <= len(self.columns) else None
-        for spell, keep_unit in product((str.strip, plain_name), (True, False)):
+        spellings: tuple[Callable[[str], str], ...] = (str.strip, plain_name)
+        for spell, keep_unit in product(spellings, (True, False)):
             found = [
                 position
                 for position, column in enumerate(self.columns)

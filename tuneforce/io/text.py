@@ -11,7 +11,8 @@ from tuneforce.io.access import first_bytes
 from tuneforce.io.limits import MAX_LINE_LENGTH, MAX_TEXT_BYTES
 
 FALLBACK_ENCODING = "cp1252"
-_SAMPLE_BYTES = 1 << 22
+_SAMPLE_BYTES = 1 << 20
+_STRAY_BYTES = "tuneforce-stray-bytes"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +22,16 @@ _MARKS = (
 )
 # The signs of units are the same in most Windows code pages; letters are not.
 _DEPENDS_ON_CODE_PAGE = re.compile(r"[^\x00-\x7fµ°²³±·\xa0]")
+
+
+def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """A line pasted from an older program should not spoil the rest of a file."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode(FALLBACK_ENCODING, "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _read_stray_bytes)
 
 
 @dataclass(frozen=True)
@@ -69,17 +80,17 @@ def detect_encoding(start: bytes, stated: str | None = None) -> str:
     even, odd = start[0:2000:2].count(0), start[1:2000:2].count(0)
     if max(even, odd) > 0.3 * len(start[:2000]) > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < _SAMPLE_BYTES)
-    except UnicodeDecodeError:
-        return FALLBACK_ENCODING
-    return "utf-8"
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    text = decoder.decode(start, final=len(start) < _SAMPLE_BYTES)
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return FALLBACK_ENCODING if invalid > valid else "utf-8"
 
 
 def open_text(path: Path, encoding: str | None = None) -> TextFile:
     """Open a text file for reading piece by piece."""
     encoding = detect_encoding(first_bytes(path, _SAMPLE_BYTES), encoding)
-    file = TextFile(path.open("rb"), encoding=encoding, errors="replace")
+    file = TextFile(path.open("rb"), encoding=encoding, errors=_STRAY_BYTES)
     file.label = path.name
     return file
 

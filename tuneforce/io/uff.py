@@ -48,7 +48,7 @@ def open_uff(path: Path, options: ReadOptions) -> Source:
         ]
         headings = distinct[0] if distinct else [next(filter(None, own), "") for own in names]
         columns: list[Column] = []
-        uneven = []
+        uneven: list[int] = []
         for header, heading, aliases in zip(headers, headings, names, strict=True):
             clock = None if header["abscissa_spacing"] else len(headers) + len(uneven)
             uneven += [] if clock is None else [len(columns)]

@@ -13,6 +13,7 @@ from tuneforce.io.arrays import open_arrays
 from tuneforce.io.conditioning import decimate, evident_offset, scale_to_si
 from tuneforce.io.extraction import Timing, extract, window_rows
 from tuneforce.io.formats import open_record
+from tuneforce.io.limits import MAX_READING
 from tuneforce.io.record import Conversion, Record
 from tuneforce.io.source import ReadOptions, Source
 from tuneforce.io.units import is_unit, si_unit
@@ -190,6 +191,12 @@ def _convert(
             f"Column {column.path or position + 1!r} of {source.label} has no values for "
             f"{channel.name!r}. Choose another column, or remove this channel."
         )
+    peak = max(np.nanmax(readings[rows]), np.nanmin(readings[rows]), key=abs)
+    if abs(peak) > MAX_READING:
+        raise InputError(
+            f"{channel.name!r} reads {float(peak)!r} in {source.label}, which no sensor does. If "
+            "that marks an overload, list it under `missing`; otherwise the file is damaged."
+        )
     file_unit = column.stated_unit
     if column.heading == channel.column and not column.unit and not is_unit(file_unit):
         file_unit = ""  # the brackets are part of the name
@@ -219,18 +226,21 @@ def _inspect(
     """The dead channels, and warnings of all faults."""
     inputs = [channel for channel in channels if not channel.is_reference]
     dead = tuple(channel.name for channel in inputs if faults.is_constant(signals[channel.name]))
-    if inputs and len(dead) == len(inputs):
+    # A measured force may well be constant.
+    sensors = [channel.name for channel in inputs if channel.quantity != "force"]
+    if sensors and set(sensors) <= set(dead):
         raise InputError(
-            f"Every channel of {label} is constant ({', '.join(dead)}), so it shows no response. "
+            f"Every sensor of {label} is constant ({', '.join(dead)}), so it shows no response. "
             "Check the sensors, `columns` and `window_s`."
         )
     warnings = [
         f"{name!r} is constant in {label}, so it is taken as dead and not used. Check the "
         "sensor, its cable and `columns`."
         for name in dead
+        if name in sensors
     ]
     for channel in channels:
-        if channel.name not in dead:
+        if not faults.is_constant(signals[channel.name]):
             is_force = channel.quantity == "force"
             warnings += faults.fault_warnings(channel.name, signals[channel.name], time_s, is_force)
     alive = {channel.name: signals[channel.name] for channel in inputs if channel.name not in dead}
