@@ -20,7 +20,7 @@ _RATE_TOLERANCE = 1e-4
 def check_rate(found_hz: float, calibration_hz: float, key: Sequence[str | int]) -> None:
     if not isclose(found_hz, calibration_hz, rel_tol=_RATE_TOLERANCE):
         raise InputError(
-            f"This is sampled at {found_hz:.7g} Hz, and the calibration at {calibration_hz:.7g} Hz. "
+            f"This is sampled at {found_hz:.7g} Hz, the calibration at {calibration_hz:.7g} Hz. "
             "An identified model holds at one rate only: use `decimate` on the faster record, or "
             "calibrate at the rate at which you measure.",
             key,

@@ -70,7 +70,7 @@ class PoleModel:
         )
 
     def balanced(self) -> Self:
-        """The same model with shapes of unit length, so that all states share the channels' unit."""
+        """The same model with shapes of unit length, so that all states have one unit."""
         size = np.maximum(np.linalg.norm(self.shapes, axis=0), np.finfo(float).tiny)
         return replace(self, shapes=self.shapes / size, drive=self.drive * size[:, None])
 
