@@ -69,7 +69,7 @@ def build_truth(study: Study, system: System) -> Truth:
     """Nothing that a run learns enters the truth, so the resolved study gives the same record."""
     block, sample_rate_hz = study.simulation, study.sample_rate_hz or 1 / float(system.step_s)
     assert block is not None
-    true = _true_study(study, block)
+    true = true_study(study)
     model: ModalModel | Plant
     if isinstance(true.structure, Modelled):
         try:
@@ -90,7 +90,10 @@ def build_truth(study: Study, system: System) -> Truth:
     return Truth(experiment, model, (*names, *block.interface), structure, tuple(warnings))
 
 
-def _true_study(study: Study, block: Simulation) -> Study:
+def true_study(study: Study) -> Study:
+    """The study with the true structure and the true gains."""
+    block = study.simulation
+    assert block is not None
     start: dict[str, Any] = {"structure.correction": None, "structure.modes": None}
     if block.structure is not None:
         start = {"structure": block.structure}

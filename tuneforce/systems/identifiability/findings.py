@@ -70,7 +70,7 @@ def _forces(system: System, chosen: Iterable[bool]) -> str:
 
 
 def _hertz(frequencies_hz: Iterable[float]) -> str:
-    return listed(dict.fromkeys(f"{frequency:.4g}" for frequency in frequencies_hz), 5) + " Hz"
+    return listed(dict.fromkeys(f"{frequency:.4g} Hz" for frequency in frequencies_hz), 5)
 
 
 def _sensors(system: System, facts: Assessment) -> Iterator[Finding]:
@@ -160,7 +160,7 @@ def _noise(system: System, facts: Assessment, setting: Setting) -> Iterator[Find
     units = np.array(setting.units)
     comparable = (units[:, None] == units) & (units != "")
     warned = np.zeros(len(units), dtype=bool)
-    for kind, when in (("static", "In a slow load"), ("typical", f"Up to {facts.band_hz:.3g} Hz")):
+    for kind, when in (("static", "In a slow load"), ("typical", f"Up to {facts.band_hz:.4g} Hz")):
         sizes, shown = getattr(judged, kind), getattr(facts.amplification, kind)
         if not (finite := np.isfinite(shown)).any():
             continue
