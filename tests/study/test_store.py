@@ -127,6 +127,16 @@ def test_chunks_outlive_a_run_of_the_same_study_only(two_masses, out):
         assert not list(folder.chunks.iterdir())
 
 
+def test_a_large_record_is_not_copied_and_the_result_outlives_it(study_file, out, monkeypatch):
+    monkeypatch.setattr("tuneforce.study.saving.MAX_COPIED_BYTES", 100)
+    run(study_file, out)
+    study_file.with_name("record.csv").unlink()
+    study = load_result(out).study
+    assert study.data.file == study_file.with_name("record.csv")
+    with pytest.raises(InputError, match=r"data\.file: Cannot read"):
+        run(study)
+
+
 def test_a_result_of_a_later_format_is_refused(two_masses, out):
     summary = run(two_masses, out).summary
     (out / "summary.json").write_text(json.dumps(summary | {"format_version": 2}))

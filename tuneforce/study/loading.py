@@ -48,6 +48,12 @@ def load_study(
     return _validated(copied(origin.tree), origin, changes or {})
 
 
+def load_stored_study(path: Path) -> Study:
+    """The study of a result folder. A missing file is an error only once it is needed."""
+    origin = replace(_read(path), files_may_be_gone=True)
+    return _validated(copied(origin.tree), origin, {})
+
+
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     """A study with new values at some paths. None removes a key; see `paths.assign`."""
     return _validated(as_tree(study), study.origin, changes)
@@ -59,8 +65,9 @@ def _validated(tree: dict[str, Any], origin: Origin, changes: Mapping[str, Any])
             place for path, value in changes.items() for place in assign(tree, path, as_tree(value))
         ]
     origin = replace(origin, tree=tree, overridden=(*origin.overridden, *places))
+    context = {"folder": origin.folder, "files_may_be_gone": origin.files_may_be_gone}
     try:
-        study = Study.model_validate(tree, context={"folder": origin.folder})
+        study = Study.model_validate(tree, context=context)
     except ValidationError as error:
         found = [origin.locate(mistake) for mistake in mistakes(error, tree)]
         lines = [str(mistake) for mistake in found[:_MISTAKES_SHOWN]]

@@ -70,7 +70,8 @@ def _explain(detail: ErrorDetails) -> tuple[str, Key]:
         missing = detail["loc"][-1]
         if isinstance(missing, int):
             return f"The list {_show(found)} is too short. Add the missing values.", ()
-        return f"The key '{missing}' is missing. Add it.", ()
+        remedy = "Start the study with `version: 1`." if missing == "version" else "Add it."
+        return f"The key '{missing}' is missing. {remedy}", ()
     if kind == "union_tag_not_found":
         if not isinstance(found, dict):
             return f"Expected {_EXPECTED['model_attributes_type']}, but found {_show(found)}.", ()
@@ -82,8 +83,14 @@ def _explain(detail: ErrorDetails) -> tuple[str, Key]:
             inner = ("type",) if isinstance(found, dict) and "type" in found else ()
             return f"Unknown value {_show(word)}. {suggestion(word, options)}", inner
     expected = _EXPECTED.get(kind) or re.sub(r"^Input should be (a valid )?", "", detail["msg"])
-    if kind not in _EXPECTED and expected == detail["msg"]:
-        return f"{expected.replace(' after validation', '')}; found {_show(found)}.", ()
+    if kind in ("too_short", "too_long"):
+        bound, count = ("least", "min_length") if kind == "too_short" else ("most", "max_length")
+        expected = f"at {bound} {context[count]:,} item{'s' * (context[count] != 1)}"
+        return f"Expected {expected}, but found {context['actual_length'] or len(found)}.", ()
+    if expected == detail["msg"]:
+        return f"{expected}, but found {_show(found)}.", ()
+    if kind.startswith(("greater_than", "less_than")):
+        expected = f"a number {expected}"
     return f"Expected {expected}, but found {_show(found)}. {_hint(found)}".strip(), ()
 
 

@@ -31,6 +31,8 @@ class Origin:
     # Places whose value was set by path, and so is not what the file says.
     overridden: tuple[Key, ...] = ()
     warnings: tuple[str, ...] = ()
+    # A stored result stays useful, to a stream for one, after its large record has moved away.
+    files_may_be_gone: bool = False
 
     def locate(self, error: InputError) -> LocatedError:
         if isinstance(error, LocatedError):

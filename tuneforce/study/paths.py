@@ -76,7 +76,7 @@ def _labels(node: dict | list) -> dict[str, Any]:
     return {
         str(item["name"]): position
         for position, item in enumerate(node)
-        if isinstance(item, dict) and "name" in item
+        if isinstance(item, dict) and type(item.get("name")) in (str, int)
     }
 
 

@@ -67,7 +67,7 @@ def check_study(study: Study) -> Section:
 
 
 def _blocks(study: Study) -> list[ModuleType]:
-    names = [name for name in BLOCKS if getattr(study, name, None) is not None]
+    names = [name for name in BLOCKS if getattr(study, name) is not None]
     return [import_module(f"tuneforce.study.blocks.{name}") for name in names]
 
 
@@ -95,4 +95,4 @@ def _gathered(sections: Sequence[Section], resolved: Study) -> Result:
         "warnings": list(dict.fromkeys(text for section in sections for text in section.warnings)),
         "tables": list(tables),
     }
-    return Result(strict_json(summary), tables, files, resolved=resolved)
+    return Result(strict_json(summary), tables, resolved, files)

@@ -36,18 +36,20 @@ class Result:
     summary: dict[str, Any]
     # Named columns, by file name: tables["estimates.csv"]["time"].
     tables: Mapping[str, Table]
+    # The resolved study, or the file from which `study` reads it.
+    resolved: Study | Path
     # What is neither summary nor table, by file name. A result read back leaves them on disk.
     files: Mapping[str, "str | bytes | Study"] = field(default_factory=dict)
     folder: Path | None = None
-    resolved: Study | Path | None = None
 
     @cached_property
     def study(self) -> Study:
         """The study with everything learned filled in."""
-        from tuneforce.study.loading import load_study
+        from tuneforce.study.loading import load_stored_study
 
-        assert self.resolved is not None
-        return load_study(self.resolved)
+        return (
+            load_stored_study(self.resolved) if isinstance(self.resolved, Path) else self.resolved
+        )
 
     @property
     def estimates(self) -> Table:
@@ -145,6 +147,5 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             f"to {FORMAT_VERSION}. Upgrade tuneforce."
         )
     tables = [name for name in summary.get("tables", []) if Path(name).name == name]
-    return Result(
-        summary, _StoredTables(folder, tables), folder=folder, resolved=folder / STUDY_FILE
-    )
+    folder = folder.absolute()
+    return Result(summary, _StoredTables(folder, tables), folder / STUDY_FILE, folder=folder)

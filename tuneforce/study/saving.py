@@ -27,7 +27,9 @@ _HEADER = "# Everything learned is filled in: a run gives the same estimates wit
 
 def save_study(study: Study, path: Path) -> None:
     """Write a study that runs from any working folder, and still does after its folder moves."""
-    tree = as_tree(study)
+    # A name of its own keeps its default result folder apart from the one that it is in.
+    label = "resolved" if path.stem == "study" else path.stem
+    tree = as_tree(study) | {"name": f"{study.title[:100]}-{label}"}
     stored = _Sidecars(tree, path.parent).stored(tree, ())
     path.write_text(_HEADER + as_yaml(stored), encoding="utf-8")
 

@@ -73,13 +73,16 @@ class Block(BaseModel):
 def _existing_file(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError(f"Expected the name of a file, but found {value!r:.60}.")
-    folder = Path((info.context or {}).get("folder", "."))
+    context = info.context or {}
+    folder = Path(context.get("folder", "."))
     # Studies written on Windows separate folders with backslashes.
     spellings = [folder / os.path.expanduser(text) for text in _spellings(str(value))]  # noqa: PTH111
     try:
         for path in spellings:
             if path.is_file():
                 return path.resolve()
+        if context.get("files_may_be_gone"):
+            return spellings[0].absolute()
         found = "is not a regular file" if spellings[0].exists() else "does not exist"
     except OSError as error:
         found = f"cannot be reached ({error.strerror})"

@@ -15,6 +15,7 @@ from tuneforce.study.schema.estimator import Estimator
 from tuneforce.study.schema.fatigue import Fatigue
 from tuneforce.study.schema.learned import Learned
 from tuneforce.study.schema.noise import Noise
+from tuneforce.study.schema.placement import Placement
 from tuneforce.study.schema.robustness import Robustness
 from tuneforce.study.schema.simulation import Simulation
 from tuneforce.study.schema.structure import Structure
@@ -57,6 +58,7 @@ class Study(Block):
     """Versions of this study to compare: by name, the new values by study path."""
     sweep: Sweep | None = None
     robustness: Robustness | None = None
+    placement: Placement | None = None
     fatigue: Fatigue | None = None
     export: Export | None = None
     """Further formats in which to write the estimates."""
