@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -55,7 +55,7 @@ class LiveClock:
         last_s = self.last_s
         for row, stamp in enumerate(times):
             if stamp != stamp:
-                stamp = times[row] = 0.0 if last_s is None else last_s + step_s
+                stamp = times[row] = 0.0 if last_s is None else self._after(last_s, 1)
             if last_s is None or (steps := round((stamp - last_s) / step_s)) == 1:
                 last_s = stamp
                 continue
@@ -78,9 +78,15 @@ class LiveClock:
         if first < len(times):
             yield Piece(np.array(times[first:]), rows[first:], restart)
 
+    def _after(self, last_s: float, steps: Any) -> Any:
+        """Count in whole samples where it can, so that rounding does not add up."""
+        ticks = last_s * self.sample_rate_hz
+        start = round(ticks) if abs(ticks - round(ticks)) < 1e-3 else ticks
+        return (start + steps) / self.sample_rate_hz
+
     def _bridge(self, last_s: float, lost: int, width: int) -> Iterator[Piece]:
         detail = f"Bridged a gap after {last_s:g} s; the filter runs at {self.sample_rate_hz:g} Hz."
         self.faults.add("lost samples", detail, lost)
         for start in range(0, lost, _BRIDGED_AT_ONCE):
             steps = np.arange(start, min(start + _BRIDGED_AT_ONCE, lost)) + 1
-            yield Piece(last_s + steps / self.sample_rate_hz, np.full((len(steps), width), np.nan))
+            yield Piece(self._after(last_s, steps), np.full((len(steps), width), np.nan))

@@ -14,7 +14,7 @@ from tuneforce.estimators.live import LiveFilter
 from tuneforce.io.feed import LARGEST_READING
 from tuneforce.io.record import Conversion
 from tuneforce.io.text import read_text
-from tuneforce.study.compilation import keep_compiled_programs
+from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.fatigue import Spot, find_spots, reading_members
 from tuneforce.study.live_damage import LiveDamage
