@@ -15,7 +15,8 @@ def keep_compiled_programs() -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
-    if not jax.config.jax_enable_compilation_cache or jax.config.jax_compilation_cache_dir:
+    config = jax.config.values
+    if not config["jax_enable_compilation_cache"] or config["jax_compilation_cache_dir"]:
         return
     folder = user_cache_path("tuneforce") / "jax"
     try:

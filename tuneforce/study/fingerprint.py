@@ -76,5 +76,5 @@ def _hash_array(array: Any) -> str:
     else:
         parts = [array]
     for part in parts:
-        digest.update(np.ascontiguousarray(part))
+        digest.update(np.ascontiguousarray(part).data)
     return digest.hexdigest()

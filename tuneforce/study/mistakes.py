@@ -54,7 +54,7 @@ def _place(detail: ErrorDetails, tree: Any) -> Key:
         elif (isinstance(node, dict) and step in node) or (
             isinstance(node, list) and isinstance(step, int) and step < len(node)
         ):
-            node, tagged = node[step], False
+            node, tagged = node[step], False  # type: ignore[index]
             place.append(step)
     return tuple(place)
 

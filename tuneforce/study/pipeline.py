@@ -89,7 +89,7 @@ def _gathered(sections: Sequence[Section], resolved: Study) -> Result:
     for section in sections:
         summary |= section.summary
         tables |= section.tables
-        files |= section.files | section.studies
+        files |= {**section.files, **section.studies}
     summary |= {
         "notes": [line for section in sections for line in section.lines],
         "warnings": list(dict.fromkeys(text for section in sections for text in section.warnings)),

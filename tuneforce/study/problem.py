@@ -97,7 +97,6 @@ def _describe(
 def _measured_record(study: Study, structure: AnyStructure) -> Record:
     assert study.data is not None
     known = {force.name: force.quantity for force in study.forces if force.known}
-    modelled = isinstance(structure, Eigensolution)
     record = load_record(
         study.data,
         {sensor.name: sensor.type for sensor in study.sensors} | known,
@@ -105,7 +104,7 @@ def _measured_record(study: Study, structure: AnyStructure) -> Record:
         references=study.estimated_quantities,
         free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
     )
-    return record if modelled else structure.aligned(record, study)
+    return record if isinstance(structure, Eigensolution) else structure.aligned(record, study)
 
 
 def _fitted_to(system: System, record: Record) -> System:

@@ -63,8 +63,8 @@ def learned_block(tuned: Tuned, signals: Signals) -> Learned | None:
 
     A draw is kept as its departure from the tuned value, so it still fits if that is edited.
     """
-    system, stated = tuned.system, {}
-    columns = {}
+    system, columns = tuned.system, {}
+    stated: dict[str, Any] = {}
     for path in system.layout.paths:
         slot, place = system.layout.find(path)
         centre = np.ravel(system.value(path))

@@ -20,11 +20,11 @@ class Section:
     # Merged into summary.json at its top level. Arrays become lists, and NaN becomes null.
     summary: dict[str, Any] = field(default_factory=dict)
     # By file name, such as "samples.csv".
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)
     # Any other file, by name.
-    files: dict[str, str | bytes] = field(default_factory=dict)
+    files: Mapping[str, str | bytes] = field(default_factory=dict)
     # Studies to save beside study.yaml, by file name.
-    studies: dict[str, "Study"] = field(default_factory=dict)
+    studies: Mapping[str, "Study"] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     # A few short lines of plain text for the terminal.
     lines: Sequence[str] = ()

@@ -109,7 +109,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
 
 
 def _units(study: Study) -> dict[str, str]:
-    units = {item.name: si_unit(item.type) for item in (*study.sensors, *study.virtual_sensors)}
+    units = {item.name: si_unit(item.type) for item in study.channels}
     return units | {
         force.name: "N m" if force.is_moment else si_unit(force.quantity) for force in study.forces
     }

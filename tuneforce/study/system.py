@@ -24,7 +24,7 @@ def reduced_structure(
 ) -> ModalModel | Plant:
     """The structure between the study's forces, and its sensors followed by its virtual sensors."""
     if not isinstance(structure, Eigensolution):
-        channels = [channel.name for channel in (*study.sensors, *study.virtual_sensors)]
+        channels = [channel.name for channel in study.channels]
         return structure.plant([force.name for force in study.forces], channels)
     return reduce(
         structure,

@@ -23,7 +23,7 @@ class Noise(Block):
     @classmethod
     def _correlation(cls, value: np.ndarray) -> np.ndarray:
         if value.ndim == 0:
-            valid = abs(value) < 1
+            valid = abs(float(value)) < 1
         else:
             valid = value.ndim == 2 and value.shape == value.T.shape
             valid = valid and np.allclose(value, value.T) and np.allclose(np.diag(value), 1)

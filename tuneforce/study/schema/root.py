@@ -92,6 +92,10 @@ class Study(Block):
         return self.data is not None or self.simulation is not None
 
     @property
+    def channels(self) -> list[Sensor | VirtualSensor]:
+        return [*self.sensors, *self.virtual_sensors]
+
+    @property
     def estimated_quantities(self) -> dict[str, str]:
         """Of each unknown force and each virtual sensor, by name."""
         forces = {force.name: force.quantity for force in self.forces if not force.known}
