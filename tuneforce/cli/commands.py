@@ -4,7 +4,7 @@ import json
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,6 +12,9 @@ from typer import Argument, Option
 from tuneforce.cli.stream import stream
 from tuneforce.cli.terminal import progress_display, warn, wrapped
 from tuneforce.errors import InputError
+
+if TYPE_CHECKING:
+    from tuneforce.study.schema.root import Study
 
 app = typer.Typer(
     help="Forces and unmeasured responses of a structure, with honest error bands.",
@@ -67,10 +70,9 @@ def run(
     ] = False,
 ) -> None:
     """Run every block of a study, or resume an interrupted run."""
+    study = _load(study_file, settings)
     from tuneforce import runner
-    from tuneforce.study.loading import load_study
 
-    study = load_study(study_file, _changes(settings or []))
     out = out or Path("results") / study.folder_name
     try:
         with progress_display() as progress:
@@ -86,11 +88,11 @@ def run(
 
 @app.command()
 def check(study_file: StudyFile, settings: Settings = None) -> None:
-    """Validate a study, and say whether its sensors can identify its forces."""
-    from tuneforce.study.loading import load_study
+    """Validate a study, and say what its sensors can identify."""
+    study = _load(study_file, settings)
     from tuneforce.study.pipeline import check_study
 
-    section = check_study(load_study(study_file, _changes(settings or [])))
+    section = check_study(study)
     print("\n".join(wrapped(line) for line in section.lines), flush=True)
     warn(section.warnings)
 
@@ -136,11 +138,13 @@ def schema() -> None:
     print(json.dumps(dialect | Study.model_json_schema(), indent=1))
 
 
-def _changes(settings: Sequence[str]) -> dict[str, Any]:
+def _load(study_file: Path, settings: Sequence[str] | None) -> "Study":
+    """Called before JAX is imported, so that a slip in the study is reported at once."""
+    from tuneforce.study.loading import load_study
     from tuneforce.study.yaml_tree import parse_yaml
 
     changes = {}
-    for setting in settings:
+    for setting in settings or ():
         path, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting} has no value. Write --set key.path=value.")
@@ -148,4 +152,4 @@ def _changes(settings: Sequence[str]) -> dict[str, Any]:
             changes[path.strip()] = parse_yaml(text)[0]
         except InputError as error:
             raise InputError(f"--set {setting}: {error}") from None
-    return changes
+    return load_study(study_file, changes)

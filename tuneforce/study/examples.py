@@ -23,7 +23,7 @@ def description(folder: Path) -> str:
     lines = (folder / "study.yaml").read_text(encoding="utf-8").splitlines()
     comment = itertools.takewhile(lambda line: line.startswith("#"), lines)
     text = " ".join(line.lstrip("# ") for line in comment)
-    return re.split(r"(?<!\bal)\. (?=[A-Z`])", text)[0].rstrip(".")
+    return re.split(r"(?<=[.?]) (?=[A-Z`])", text)[0].rstrip(".")
 
 
 def copy_study(name: str, target: Path) -> Path:

@@ -21,7 +21,7 @@ from tuneforce.io.table import write_table
 from tuneforce.study.fingerprint import Fingerprint
 from tuneforce.study.origin import LocatedError
 from tuneforce.study.result import STUDY_FILE, SUMMARY_FILE, Result, stored_summary
-from tuneforce.study.saving import save_study
+from tuneforce.study.saving import INPUT_FOLDER, save_study
 from tuneforce.study.schema.root import Study
 
 _WORK = ".run"
@@ -104,7 +104,8 @@ def claim(
     path: Path, fingerprint: Fingerprint, protected: set[Path], *, overwrite: bool
 ) -> Iterator[ResultFolder]:
     """Lock a folder for one run. `protected` are the run's inputs, which it must not replace."""
-    _refuse_input(path / STUDY_FILE, protected)
+    for name in (STUDY_FILE, *(f"{INPUT_FOLDER}/{file.name}" for file in protected)):
+        _refuse_input(path / name, protected)
     was_there = path.exists()
     try:
         if not overwrite and not (path / _WORK).exists():
