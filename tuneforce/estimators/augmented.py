@@ -56,8 +56,11 @@ class Augmented(Estimator):
             mean = fast.smoothed_mean(steady, y, readout, conditions)
             variance = smoothed_variances(steady, readout, len(y), conditions.excess_cov)
             return Estimate(mean + known, jnp.sqrt(variance))
-        recursion = general.smooth if self.smooth else general.run_filter
-        marginals = recursion(_started(augmentation, steady), y, readout, augmentation.bursts)
+        arguments = _started(augmentation, steady), y, readout, augmentation.bursts
+        if self.smooth:
+            marginals = general.smooth(*arguments)
+        else:
+            marginals = general.run_filter(*arguments, gaps=conditions.gaps)
         return Estimate(marginals.mean + known, jnp.sqrt(marginals.variance))
 
     def start(self, system: System) -> tuple[_Constants, general.Belief]:

@@ -60,6 +60,9 @@ def without_known_forces(
 class Estimator(ABC):
     """All methods but `slots` and `objection` are pure and work under jit, grad and vmap."""
 
+    # Whether an estimate also uses the samples after its own.
+    smooth: bool = False
+
     def slots(self, force_count: int) -> tuple[Slot, ...]:
         """The estimator's own tunable values, with paths under `estimator.`."""
         return ()

@@ -40,8 +40,10 @@ def first_belief(model: LinearGaussian) -> Belief:
     return Belief(mean, cov)
 
 
-def _update(model: LinearGaussian, belief: Belief, y: Float[Array, " sensor"]) -> Update:
-    present: Bool[Array, " sensor"] = ~jnp.isnan(y)
+def _update(
+    model: LinearGaussian, belief: Belief, y: Float[Array, " sensor"], gaps: bool
+) -> Update:
+    present: Bool[Array, " sensor"] = ~jnp.isnan(y) if gaps else jnp.ones(len(y), dtype=bool)
     # A missing channel becomes a reading of nothing with unit noise, which changes no state.
     C = present[:, None] * model.observation
     R = jnp.where(jnp.outer(present, present), model.noise_cov, jnp.eye(len(y)))
@@ -59,9 +61,13 @@ def advance(
     belief: Belief,
     y: Float[Array, " sensor"],
     kicks: Float[Array, "state burst"] | None = None,
+    gaps: bool = True,
 ) -> tuple[Belief, Update]:
-    """Measure one sample and predict the next. `kicks` is a factor of extra process noise."""
-    A, update = model.transition, _update(model, belief, y)
+    """Measure one sample and predict the next. `kicks` is a factor of extra process noise.
+
+    Without `gaps` the covariances do not depend on the record, so a batch of records shares them.
+    """
+    A, update = model.transition, _update(model, belief, y, gaps)
     K, C = update.gain, update.observation
     # Joseph's form, by low-rank products: an error in the gain enters only squared.
     reduced = belief.cov - K @ K.T
@@ -117,11 +123,12 @@ def run_filter(
     measurements: Measurements,
     readout: Readout,
     bursts: Bursts | None = None,
+    gaps: bool = True,
 ) -> Marginals:
     directions, std = _burst_inputs(bursts, len(model.transition), len(measurements))
 
     def step(belief: Belief, sample: tuple[Array, Array]) -> tuple[Belief, Marginals]:
-        following, update = advance(model, belief, sample[0], directions * sample[1])
+        following, update = advance(model, belief, sample[0], directions * sample[1], gaps)
         return following, filtered_output(readout, belief, update)
 
     return jax.lax.scan(step, first_belief(model), (measurements, std))[1]

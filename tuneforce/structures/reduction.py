@@ -31,9 +31,9 @@ def reduce(
 ) -> ModalModel:
     """Keep the lowest `count` modes, or all if there are fewer, and the statics of the rest.
 
-    The static response to the loads is exact. A change of a part's stiffness acts on a reading
+    The static response to the loads is exact. A change of the stiffness acts on a reading
     through the static response to that reading's own weights, so with `parts` the basis holds
-    those too, and static readings are right to first order in the parts' factors.
+    those too, and static readings are right to first order in any correction.
     `riders` are further channels, after the others, that leave the basis as it is.
     """
     structure, modes = solution.structure, solution.lowest(count)
@@ -61,7 +61,7 @@ def reduce(
         )
 
     named = structure.parts if parts else {}
-    static = [index for index in range(leading) if derivatives[index] == 0 and named]
+    static = [index for index in range(leading) if derivatives[index] == 0 and parts]
     sources = np.hstack([patterns, readouts[static[:_MAX_READOUT_VECTORS]].toarray().T])
     basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
     size = basis.shape[1]

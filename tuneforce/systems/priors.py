@@ -52,6 +52,25 @@ def oscillator(step_s: Array, std: Array, frequency_hz: Array, damping_ratio: Ar
     return _stationary(2 * jnp.pi * frequency_hz * step_s * ladder, std)
 
 
+def cascade(
+    step_s: Array,
+    std: Array,
+    frequency_hz: Array,
+    damping_ratio: Array,
+    second_frequency_hz: Array,
+    second_damping_ratio: Array,
+) -> Term:
+    """Two oscillators in series, so that the spectrum can fall as steeply as real loads' do."""
+    w1, w2 = 2 * jnp.pi * step_s * frequency_hz, 2 * jnp.pi * step_s * second_frequency_hz
+    a1, a2, b1, b2 = 2 * damping_ratio * w1, 2 * second_damping_ratio * w2, w1**2, w2**2
+    # Routh's array for (s² + a1 s + b1)(s² + a2 s + b2), written without cancellation.
+    loss, cross = a1 + a2, a1 * b2 + a2 * b1
+    third = a1 * a2 + (a1 * b1 + a2 * b2) / loss
+    second = a1 * a2 * ((b1 - b2) ** 2 + loss * cross) / (loss**2 * third)
+    rungs = jnp.diag(jnp.sqrt(jnp.array([b1 * b2 / third, second, third])), k=1)
+    return _stationary(rungs - rungs.T - jnp.diag(loss * jnp.array([0, 0, 0, 1.0])), std)
+
+
 def transient(step_s: Array, frequency_hz: Array, damping_ratio: Array) -> Term:
     """An oscillator's two poles, driven only by the system's envelope, through the first state.
 
@@ -74,5 +93,9 @@ FAMILIES = {
     "markov": Family(markov, ("std", "time_constant_s")),
     "matern": Family(matern, ("std", "time_constant_s")),
     "oscillator": Family(oscillator, ("std", "frequency_hz", "damping_ratio")),
+    "cascade": Family(
+        cascade,
+        ("std", "frequency_hz", "damping_ratio", "second_frequency_hz", "second_damping_ratio"),
+    ),
     "transient": Family(transient, ("frequency_hz", "damping_ratio")),
 }

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from tuneforce.errors import InputError
 
 
@@ -43,6 +45,10 @@ class Layout:
     @property
     def size(self) -> int:
         return sum(slot.size for slot in self.slots)
+
+    @cached_property
+    def defaults(self) -> np.ndarray:
+        return np.repeat([slot.default for slot in self.slots], [slot.size for slot in self.slots])
 
     def __contains__(self, path: str) -> bool:
         return path in self._places

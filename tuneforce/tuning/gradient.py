@@ -45,11 +45,13 @@ def minimise(
     tolerance: float = 1e-2,
     longest_step: float = 2.0,
     on_step: Callable[[], None] = lambda: None,
+    further_curvature: float = 1.0,
 ) -> Minimum:
     """Stop when the last few steps together gained less than `tolerance`.
 
     `curvature` is a positive definite guess at the Hessian. The search runs in the coordinates
-    that it makes round, which turns hundreds of steps into tens.
+    that it makes round, which turns hundreds of steps into tens. It may cover only the first
+    coordinates; each of the others then has `further_curvature`.
     """
     point = np.clip(start, lower, upper)
     value, gradient = value_and_gradient(point)
@@ -58,10 +60,15 @@ def minimise(
             "The objective is not finite at the starting values. Check the stated noise levels "
             "and priors, or leave them out so that they are learned."
         )
-    curvature = np.eye(len(point)) if curvature is None else curvature
+    curvature = np.zeros((0, 0)) if curvature is None else curvature
+    split, root = len(curvature), further_curvature**0.5
     # Few distinct sizes, so that optax is compiled once.
     padding = (0, -len(point) % 512)
     history, pinned, state, factor, origin = [float(value)], None, None, curvature, point
+
+    def unscale(vector: Vector, transposed: str) -> Vector:
+        first = solve_triangular(factor, vector[:split], lower=True, trans=transposed)
+        return np.concatenate([first, vector[split:] / root])
 
     while len(history) <= most_steps:
         pressing = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
@@ -69,17 +76,17 @@ def minimise(
             pinned, state = pressing, None
         if state is None:
             pinned, origin = pressing, point
-            free = np.outer(~pinned, ~pinned) | np.eye(len(point), dtype=bool)
+            free = np.outer(~pinned[:split], ~pinned[:split]) | np.eye(split, dtype=bool)
             factor = cholesky(curvature * free, lower=True)
             state = compiled(_first_state)(np.pad(point, padding))
-        slope = solve_triangular(factor, gradient * ~pinned, lower=True)
-        position = factor.T @ (point - origin)
+        slope, moved = unscale(gradient * ~pinned, "N"), point - origin
+        position = np.concatenate([factor.T @ moved[:split], root * moved[split:]])
         direction, state = compiled(_direction)(
             np.pad(slope, padding), state, np.pad(position, padding)
         )
         fresh = point is origin
         descent = slope if fresh else np.asarray(direction)[: len(point)]
-        step = -solve_triangular(factor, descent, lower=True, trans=1)
+        step = -unscale(descent, "T")
         step *= min(1.0, longest_step / max(np.abs(step).max(), 1e-300))
 
         found = _backtrack(value_and_gradient, point, value, gradient, step, lower, upper)

@@ -1,11 +1,14 @@
 """What any search returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float
 
 from tuneforce.systems.system import System
+
+# The share of a draw's departure at which derivatives along it are taken.
+NEARBY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,3 +38,14 @@ class Tuned:
     warnings: tuple[str, ...] = ()
     # Further tables for the result folder, as columns by name.
     tables: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+
+    def nearby_systems(self) -> list[System]:
+        """The system moved by `NEARBY` towards each draw.
+
+        The draws are right to first order only: the record pins some combinations of values so
+        tightly that a whole step along a straight line leaves the curved ridge they lie on.
+        """
+        values = np.asarray(self.system.values)
+        centre = np.where(np.isnan(values), self.system.layout.defaults, values)
+        moved = centre + NEARBY * np.nan_to_num(self.draws - centre)
+        return [replace(self.system, values=row) for row in moved]

@@ -1,0 +1,177 @@
+"""Seeded problems with a known force, simulated with SciPy alone.
+
+The truth uses the full matrices of a structure that differs from the filter's, and a step eight
+times finer than the record's. Only the assembly of the nominal matrices is the project's own.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, signal, stats
+
+from tuneforce.structures.readout import channel_weights, load_weights
+from tuneforce.study.loading import load_study
+from tuneforce.study.structure import build_structure, channels_of, loads_of
+
+STRUCTURES = ("chain", "truss", "beam")
+LOADS = ("impact", "impacts", "random", "harmonic", "static")
+MODEL_ERRORS = ("none", "uniform", "members", "wishart")
+CASES = tuple(itertools.product(STRUCTURES, LOADS, MODEL_ERRORS))
+LENGTH, FINER = 2048, 8
+STEEL = {"young_modulus": 210e9, "density": 7850}
+
+
+@dataclass(frozen=True)
+class Problem:
+    label: str
+    study: dict
+    forces: np.ndarray
+    response: np.ndarray
+
+
+def _named(kind, places):
+    return [{"name": f"{kind}_{i}", "type": kind, "at": at} for i, at in enumerate(places)]
+
+
+def _chain(rng):
+    masses = 1 + rng.permutation(8)
+    structure = {
+        "type": "chain",
+        "mass": rng.uniform(1, 2, 8).tolist(),
+        "stiffness": rng.uniform(2e4, 4e4, 8).tolist(),
+    }
+    at = [{"dof": int(mass)} for mass in masses]
+    sensors = _named("acceleration", [at[0], at[2]]) + _named("displacement", [at[1], at[3]])
+    return structure, at[:2], sensors, _named("displacement", at[4:5]), 256.0
+
+
+def _truss(rng):
+    """A Warren girder of three bays."""
+    height = rng.uniform(2, 3)
+    nodes = {n: [1.5 * (n - 1), height * (n % 2 == 0)] for n in range(1, 8)}
+    bars = [(n, n + 1) for n in range(1, 7)] + [(n, n + 2) for n in range(1, 6)]
+    structure = {
+        "type": "truss",
+        "nodes": nodes,
+        "sections": {"bar": STEEL | {"area": 1e-3}},
+        "elements": {i: {"nodes": list(bar), "section": "bar"} for i, bar in enumerate(bars, 1)},
+        "supports": {1: ["x", "y"], 7: ["y"]},
+    }
+    at = [{"node": int(node), "direction": "y"} for node in 2 + rng.permutation(5)]
+    gauges = [{"element": int(element)} for element in 1 + rng.permutation(11)]
+    sensors = _named("acceleration", at[:3]) + _named("strain", gauges[:3])
+    return structure, at[:2], sensors, _named("strain", gauges[3:4]), 4096.0
+
+
+def _beam(rng):
+    structure = {
+        "type": "frame",
+        "beam": {"length": 3, "elements": 12},
+        "sections": {"bar": STEEL | {"area": 2e-3, "inertia": 6e-7, "height": 0.06}},
+        "directions": ["y", "rz"],
+        "supports": {1: "fixed", 13: "y"},
+    }
+    at = [{"node": int(node), "direction": "y"} for node in 3 + rng.permutation(9)]
+    gauges = [{"element": int(e), "fibre": "y"} for e in 1 + rng.permutation(11)]
+    sensors = _named("acceleration", at[1:3]) + _named("strain", gauges[:2])
+    return structure, at[:1], sensors, _named("displacement", at[3:4]), 1536.0
+
+
+def _random(rng, count):
+    cutoff = rng.uniform(0.04, 0.15) * 2 / FINER
+    lowpass = signal.butter(int(rng.integers(2, 7)), cutoff, output="sos")
+    history = signal.sosfilt(lowpass, rng.normal(size=count))
+    return history / history.std()
+
+
+def _load(kind, rng, samples):
+    """`samples` is the fine time axis, counted in samples of the record."""
+    if kind == "random":
+        return _random(rng, len(samples))
+    if kind == "harmonic":
+        cycles = np.exp(rng.uniform(np.log(0.005), np.log(0.1), rng.integers(1, 3)))
+        return sum(np.sin(2 * np.pi * (c * samples + rng.random())) for c in cycles)
+    if kind == "static":
+        rise = np.clip((samples / LENGTH - rng.uniform(-0.3, 0.3)) / rng.uniform(0.1, 0.5), 0, 1)
+        return 5 * rise + 0.3 * _random(rng, len(samples))
+    history = np.zeros(len(samples))
+    for hit in range(1 if kind == "impact" else rng.integers(3, 6)):
+        phase = (samples - rng.uniform(0.05, 0.85) * LENGTH) / rng.uniform(8, 24)
+        pulse = np.sin(np.pi * np.clip(phase, 0, 1)) ** rng.integers(1, 3)
+        history += (-1) ** hit * rng.uniform(5, 15) * pulse * (phase < 1)
+    return history
+
+
+def _true_matrices(kind, rng, structure):
+    if kind == "uniform":
+        structure = structure.scaled(stiffness=1 + rng.choice([-1, 1]) * rng.uniform(0.03, 0.1))
+    if kind == "members":
+        factors = {name: np.exp(0.04 * rng.normal()) for name in structure.parts}
+        structure = structure.scaled(part_stiffness=factors)
+    matrices = structure.mass.toarray(), structure.stiffness.toarray()
+    if kind == "wishart":
+        # Natural frequencies scatter by 2%, as in Petersen's beam study.
+        return [stats.wishart(2500, matrix / 2500).rvs(random_state=rng) for matrix in matrices]
+    return matrices
+
+
+def _response(mass, stiffness, damping_ratio, patterns, readouts, accelerations, forces, step_s):
+    eigenvalues, shapes = linalg.eigh(stiffness, mass)
+    channels = np.zeros((len(forces), len(readouts)))
+    for eigenvalue, shape in zip(eigenvalues, shapes.T, strict=True):
+        omega, push = np.sqrt(eigenvalue), forces @ (patterns.T @ shape)
+        poles = [1, 2 * damping_ratio * omega * step_s, eigenvalue * step_s**2]
+        motions = []
+        for zeros in ([1.0], [1.0, 0, 0]):
+            top, bottom, _ = signal.cont2discrete((zeros, poles), 1.0, "foh")
+            motions.append(signal.lfilter(top.ravel(), bottom, push)[:, None])
+        channels += np.where(accelerations, motions[1], motions[0] * step_s**2) * (readouts @ shape)
+    return channels
+
+
+def make_problem(seed):
+    """Consecutive seeds run through every combination of structure, load and model error."""
+    name, load, error = CASES[seed % len(CASES)]
+    rng = np.random.default_rng(seed)
+    spec, at, sensors, virtual, rate_hz = {"chain": _chain, "truss": _truss, "beam": _beam}[name](
+        rng
+    )
+    virtual[0]["name"] = "unmeasured"
+    damping_ratio, noise = rng.uniform(0.007, 0.03), 10 ** rng.uniform(-2, -1)
+    study = {
+        "version": 1,
+        "sample_rate_hz": rate_hz,
+        "structure": spec | {"damping": {"type": "modal", "ratio": damping_ratio}},
+        "forces": [{"name": f"force_{i}", "at": place} for i, place in enumerate(at)],
+        "sensors": sensors,
+        "virtual_sensors": virtual,
+    }
+    loaded = load_study(study)
+    structure = build_structure(loaded.structure)
+    channels = [*channels_of(loaded.sensors), *channels_of(loaded.virtual_sensors)]
+    patterns = np.column_stack([load_weights(structure, f)[0] for f in loads_of(loaded.forces)])
+    readouts = np.array([channel_weights(structure, c) @ structure.expansion for c in channels])
+
+    # Every other record starts in mid-vibration. A second force is of the same kind, or random.
+    lead = FINER * LENGTH // 2
+    samples = np.arange(-lead, FINER * LENGTH) / FINER
+    kinds = [load, rng.choice([load, "random"])][: len(at)]
+    forces = 100 * np.column_stack([_load(kind, rng, samples) for kind in kinds])
+    if rng.random() < 0.5:
+        forces *= np.clip(samples / 8, 0, 1)[:, None]
+    accelerations = np.array([channel.type == "acceleration" for channel in channels])
+    truth = _response(
+        *_true_matrices(error, rng, structure),
+        damping_ratio,
+        patterns,
+        readouts,
+        accelerations,
+        forces,
+        1 / (FINER * rate_hz),
+    )[lead::FINER]
+    clean = truth[:, : len(sensors)]
+    noisy = clean + noise * clean.std(axis=0) * rng.normal(size=clean.shape)
+    study["data"] = {"values": {s["name"]: noisy[:, i] for i, s in enumerate(sensors)}}
+    label = f"{name}, {'+'.join(kinds)}, {error}, {noise:.0%} noise"
+    return Problem(label, study, forces[lead::FINER], truth[:, len(sensors) :])

@@ -1,0 +1,105 @@
+"""The augmented model's likelihood of one record, compiled once for each shape of model."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from tuneforce.compilation import compiled
+from tuneforce.estimators.augmented import Augmented
+from tuneforce.estimators.contract import Signals
+from tuneforce.kalman.model import Innovations
+from tuneforce.systems.plant import Plant
+from tuneforce.systems.system import System
+
+# In states times samples.
+_LARGE = 400_000
+
+
+class Slopes(NamedTuple):
+    """The gradient of the log-likelihood."""
+
+    values: Float[np.ndarray, " value"]
+    envelope: Float[np.ndarray, "block BLOCK transient"] | None
+    measurements: Float[np.ndarray, "time sensor"]
+
+
+def _innovations(system: System, signals: Signals) -> Innovations:
+    return Augmented().innovations(system, signals)
+
+
+def _with_slopes(system: System, signals: Signals) -> tuple[Innovations, tuple]:
+    def evaluate(values: Array, std: Any, y: Array) -> tuple[Array, Innovations]:
+        envelope = system.envelope and replace(system.envelope, std=std)
+        moved = replace(system, values=values, envelope=envelope)
+        innovations = _innovations(moved, replace(signals, measurements=y))
+        return innovations.log_likelihood, innovations
+
+    std = system.envelope and system.envelope.std
+    slopes, innovations = jax.grad(evaluate, (0, 1, 2), has_aux=True)(
+        system.values, std, signals.measurements
+    )
+    return innovations, slopes
+
+
+def _traced_to_forces(system: System, slope: Float[Array, "time sensor"]) -> Array:
+    """Run the plant's adjoint, which turns a slope along the measurements into one along forces."""
+    plant, sensors = system.plant(), slope.shape[1]
+    seen, direct = plant.observation[:sensors], plant.feedthrough[:sensors]
+    adjoint = Plant(plant.transition.T, seen.T, plant.input.T, direct.T, plant.process_cov)
+    return -adjoint.response(slope[::-1])[::-1, ~system.is_known]
+
+
+def _response(system: System, forces: Float[Array, "time force"]) -> Array:
+    return system.plant().response(forces @ np.eye(len(system.forces))[~system.is_known])
+
+
+def is_large(system: System, signals: Signals) -> bool:
+    """Whether optimised code repays its longer compilation."""
+    structure = system.structure
+    own = len(structure.transition) if isinstance(structure, Plant) else 2 * structure.mode_count
+    return (own + 5 * len(system.unknown_forces)) * len(signals) > _LARGE
+
+
+class Likelihood:
+    def __init__(self, system: System, signals: Signals) -> None:
+        self.signals = jax.device_put(signals)
+        self.is_large = is_large(system, signals)
+
+    def with_slopes(self, system: System) -> tuple[float, Slopes]:
+        # A value that is left out has no gradient, but its default has.
+        values = np.where(np.isnan(system.values), system.layout.defaults, system.values)
+        system = replace(system, values=values)  # type: ignore[arg-type]
+        innovations, slopes = compiled(_with_slopes, optimise=self.is_large)(system, self.signals)
+        return float(innovations.log_likelihood), Slopes(*jax.tree.map(np.asarray, slopes))
+
+    def innovations(self, system: System, y: Any = None) -> Innovations:
+        """Of the record, or of the measurements `y` in its place."""
+        signals = self.signals if y is None else replace(self.signals, measurements=y)
+        if self.is_large:
+            return compiled(_innovations, optimise=True)(system, signals)
+        # The gradient's needless work costs less here than a second compilation would.
+        return compiled(_with_slopes, optimise=False)(system, signals)[0]
+
+    def __call__(self, system: System, y: Any = None) -> float:
+        value = float(self.innovations(system, y).log_likelihood)
+        return value if np.isfinite(value) else -np.inf
+
+    def gain_from(self, system: System, forces: Float[np.ndarray, "time force"]) -> float:
+        """What the likelihood would gain from these further unknown forces, at their best size."""
+        y = np.asarray(self.signals.measurements)
+        response = np.asarray(compiled(_response)(system, forces))[:, : y.shape[1]]
+        rise, fall = (self(system, y + sign * response) - self(system) for sign in (1, -1))
+        # The log-likelihood is a parabola in that size.
+        return (rise - fall) ** 2 / (-8 * (rise + fall)) if rise + fall < 0 else 0.0
+
+    def force_scores(self, system: System) -> Float[np.ndarray, "time force"]:
+        """How much the likelihood would gain from a little more force at each sample.
+
+        Under a right prior this is stationary noise. A hit stands out in it, a harmonic in its
+        spectrum.
+        """
+        slope = np.nan_to_num(self.with_slopes(system)[1].measurements)
+        return np.asarray(compiled(_traced_to_forces)(system, slope))

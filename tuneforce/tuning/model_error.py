@@ -1,0 +1,168 @@
+"""How wrong the model is, and in which ways: a prior for each kind of correction, by evidence.
+
+All corrections of one kind share a standard deviation, their spread. The likelihood is close to
+Gaussian in the corrections, so they can be integrated out, which leaves the evidence for each
+spread. A kind is applied only where that evidence is strong; the bands carry all of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.correction import PREFIX
+from tuneforce.systems.system import System
+from tuneforce.tuning.curvature import covariance
+from tuneforce.tuning.parameters import Parameter, Space
+from tuneforce.tuning.posterior import Expansion
+
+# The spread of each kind in a typical model, before the record is seen.
+TYPICAL_SPREAD = {
+    "stiffness_scale": 0.05,
+    "damping_scale": 0.3,
+    "stiffness_factors": 0.03,
+    "frequency_factors": 0.012,
+    "damping_factors": 0.2,
+    "stiffness_mixing": 0.012,
+    "mass_mixing": 0.012,
+}
+MIXING = ("stiffness_mixing", "mass_mixing")
+# Each fitted entry costs one filter run per curvature. The rest stay in the bands.
+MOST_ENTRIES = {"stiffness_factors": 200, "stiffness_mixing": 140, "mass_mixing": 70}
+
+# The prior of a spread: log-normal around the typical one, or else zero.
+_RATIOS = np.exp(np.linspace(-5, 2.5, 61))
+_LOG_PRIOR = -((np.log(_RATIOS) / 0.8) ** 2) / 2
+_LOG_PRIOR -= logsumexp(_LOG_PRIOR)
+_ODDS_OF_EXACT = 0.5
+# The logarithm of the Bayes factor from which a correction is made.
+_SUPPORT = 4.0
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of correction. `entries` are uncertain; the first `fitted` of them are examined."""
+
+    name: str
+    entries: tuple[int, ...]
+    fitted: int
+    spread: float
+    stated: bool = False
+    supported: bool = False
+
+    @property
+    def path(self) -> str:
+        return PREFIX + self.name
+
+    @property
+    def neutral(self) -> float:
+        return 0.0 if self.name in MIXING else 1.0
+
+    def parameter(self, entries: Sequence[int] | None = None) -> Parameter:
+        chosen = tuple(self.entries[: self.fitted] if entries is None else entries)
+        return Parameter(self.path, prior_std=self.spread, prior_mean=self.neutral, entries=chosen)
+
+
+def _meaningful(name: str, model: ModalModel) -> np.ndarray:
+    """The entries that change the model, and that no other kind repeats."""
+    elastic, modes = np.diag(model.stiffness) > 0, model.mode_count
+    if name == "stiffness_mixing":
+        static = np.diag(np.arange(len(elastic)) >= modes)
+        return (np.tri(len(elastic), k=-1, dtype=bool) | static) & np.outer(elastic, elastic)
+    if name == "mass_mixing":
+        return np.tri(modes, dtype=bool)
+    if name in ("frequency_factors", "damping_factors"):
+        return elastic[:modes]
+    if name == "stiffness_factors":
+        return np.asarray(model.stiffness_parts).any(axis=(1, 2))
+    return np.array(elastic.any())
+
+
+def open_kinds(system: System, uncertainty: float | None) -> list[Kind]:
+    """The corrections that are left out. `uncertainty` is the relative error of each part's
+    stiffness or, without parts, of each mode's."""
+    model = system.structure
+    if not isinstance(model, ModalModel):
+        return []
+    stated = {}
+    if uncertainty is not None:
+        by_mode = {"frequency_factors": uncertainty / 2, "stiffness_mixing": uncertainty / 2**0.5}
+        stated = {"stiffness_factors": uncertainty} if model.part_names else by_mode
+    kinds = []
+    for name, typical in TYPICAL_SPREAD.items():
+        left_out = np.isnan(np.asarray(system.values)[system.layout.find(PREFIX + name)[1]])
+        entries = tuple(np.flatnonzero(left_out & _meaningful(name, model).ravel()).tolist())
+        if entries:
+            fitted = min(len(entries), MOST_ENTRIES.get(name, len(entries)))
+            kinds.append(Kind(name, entries, fitted, stated.get(name, typical), name in stated))
+    return kinds
+
+
+def most_telling_first(kind: Kind, system: System, slopes: np.ndarray) -> Kind:
+    """Order the entries by how hard the record pulls at them."""
+    pull = np.abs(slopes[system.layout.find(kind.path)[1]])[list(kind.entries)]
+    return replace(kind, entries=tuple(kind.entries[i] for i in np.argsort(-pull, kind="stable")))
+
+
+def weigh(
+    system: System, others: Sequence[Parameter], kinds: Sequence[Kind], expansion: Expansion
+) -> list[Kind]:
+    """Update each kind's spread and support. The expansion covers `others`, then the kinds."""
+    space = Space(system, [*others, *(kind.parameter() for kind in kinds)])
+    owner, H = space.owner - len(others), expansion.information
+    # Expanded about no correction, and about the other values as they are.
+    linear = expansion.gradient + H @ np.where(owner >= 0, expansion.point, 0.0)
+    linear[owner < 0] -= expansion.gradient[owner < 0]
+    kinds = list(kinds)
+
+    def judge(number: int, present: Sequence[int]) -> tuple[float, float]:
+        """One kind's spread and log Bayes factor, with the other present ones integrated out."""
+        spreads = np.array([kind.spread for kind in kinds])
+        precision = np.where(owner < 0, 1.0, spreads[np.maximum(owner, 0)] ** -2)
+        own = owner == number
+        rest = ((owner < 0) | np.isin(owner, present)) & ~own
+        bridge = H[np.ix_(own, rest)]
+        through = bridge @ covariance(H[np.ix_(rest, rest)] + np.diag(precision[rest]))
+        strengths, axes = np.linalg.eigh(H[np.ix_(own, own)] - through @ bridge.T)
+        pulls = axes.T @ (linear[own] - through @ linear[rest])
+        return _evidence(kinds[number], kinds, np.maximum(strengths, 0), pulls)
+
+    present = list(range(len(kinds)))
+    for number in 3 * present:
+        kinds[number] = replace(kinds[number], spread=judge(number, present)[0])
+    # One at a time, since two kinds that can stand in for each other are not both needless.
+    while present:
+        margins = [judge(n, present)[1] - (0 if kinds[n].stated else _SUPPORT) for n in present]
+        if min(margins) > 0:
+            break
+        present.pop(int(np.argmin(margins)))
+    return [replace(kind, supported=number in present) for number, kind in enumerate(kinds)]
+
+
+def _typical(kind: Kind, kinds: Sequence[Kind]) -> float:
+    """What moves frequencies apart also mixes the shapes, whether the sensors see that or not."""
+    frequencies = [other.spread for other in kinds if other.name == "frequency_factors"]
+    return (
+        max(frequencies[0], 0.002)
+        if kind.name in MIXING and frequencies
+        else TYPICAL_SPREAD[kind.name]
+    )
+
+
+def _evidence(
+    kind: Kind, kinds: Sequence[Kind], strengths: np.ndarray, pulls: np.ndarray
+) -> tuple[float, float]:
+    """The posterior mean of the spread, and the log Bayes factor against no error at all."""
+    spreads = np.array([kind.spread]) if kind.stated else _typical(kind, kinds) * _RATIOS
+    variance = spreads[:, None] ** 2
+    shrink = 1 + variance * strengths
+    evidence = np.sum(variance * pulls**2 / shrink - np.log(shrink), axis=1) / 2
+    if kind.stated:
+        return kind.spread, float(evidence[0])
+    bayes_factor = logsumexp(evidence + _LOG_PRIOR)
+    weights = np.exp(evidence + _LOG_PRIOR - np.logaddexp(bayes_factor, np.log(_ODDS_OF_EXACT)))
+    # Far from the optimum the expansion overstates, so a spread stays near the typical one.
+    limits = np.array([1e-3, 4.0]) * TYPICAL_SPREAD[kind.name]
+    return float(np.clip(weights @ spreads, *limits)), float(bayes_factor)

@@ -1,0 +1,84 @@
+"""The most probable values given a record, and the curvature around them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tuneforce.systems.system import System
+from tuneforce.tuning.curvature import Matrix, Vector, information
+from tuneforce.tuning.envelope import EnvelopeSpace
+from tuneforce.tuning.gradient import Minimum, minimise
+from tuneforce.tuning.likelihood import Likelihood
+from tuneforce.tuning.parameters import Parameter, Space
+
+# A level's curvature: a few samples' information, and the pull of its two neighbours.
+_LEVEL_CURVATURE = 4.0
+# How far one search may move a level, in powers of e. Far below, it could never rise again.
+_LEVEL_RANGE = 8.0
+
+
+class Expansion(NamedTuple):
+    """The log-likelihood to second order around a system, by the labels of the coordinates."""
+
+    labels: list[str]
+    point: Vector
+    gradient: Vector
+    information: Matrix
+
+    def information_for(self, space: Space) -> Matrix:
+        index = {label: number for number, label in enumerate(self.labels)}
+        rows = [index[label] for label in space.labels]
+        return self.information[np.ix_(rows, rows)]
+
+
+def expand(likelihood: Likelihood, system: System, parameters: Sequence[Parameter]) -> Expansion:
+    space = Space(system, parameters)
+    gradient = space.gradient(space.start, likelihood.with_slopes(system)[1].values)
+    matrix = information(lambda point: likelihood.innovations(space.system_at(point)), space.start)
+    return Expansion(space.labels, space.start, gradient, matrix)
+
+
+def climb(
+    likelihood: Likelihood,
+    space: Space,
+    information: Matrix,
+    most_steps: int,
+    tolerance: float,
+    on_step: Callable[[], None],
+    move_envelope: bool = True,
+) -> tuple[System, Minimum]:
+    """Maximise the posterior density over the space and over the system's envelope."""
+    envelope, split = space.system.envelope if move_envelope else None, len(space)
+    levels = envelope and EnvelopeSpace(envelope)
+    first_levels = levels.start if levels else np.zeros(0)
+
+    def system_at(point: Vector) -> System:
+        system = space.system_at(point[:split])
+        return replace(system, envelope=levels.envelope_at(point[split:])) if levels else system
+
+    def objective(point: Vector) -> tuple[float, Vector]:
+        value, slopes = likelihood.with_slopes(system_at(point))
+        cost, pull = space.penalty(point[:split])
+        gradient = pull - space.gradient(point[:split], slopes.values)
+        if levels and slopes.envelope is not None:
+            level_cost, pull = levels.penalty(point[split:])
+            by_levels = pull - levels.gradient(point[split:], slopes.envelope)
+            cost, gradient = cost + level_cost, np.concatenate([gradient, by_levels])
+        return float(cost) - value, gradient
+
+    # Where the record says little now, it may say much a step further on.
+    caution = np.maximum(space.prior_precision, 1.0) + 1e-9 * np.diag(information)
+    minimum = minimise(
+        objective,
+        np.concatenate([space.start, first_levels]),
+        np.concatenate([space.lower, first_levels - _LEVEL_RANGE]),
+        np.concatenate([space.upper, first_levels + _LEVEL_RANGE]),
+        curvature=information + np.diag(caution),
+        further_curvature=_LEVEL_CURVATURE,
+        most_steps=most_steps,
+        tolerance=tolerance,
+        on_step=on_step,
+    )
+    return system_at(minimum.point), minimum

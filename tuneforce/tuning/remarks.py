@@ -1,0 +1,76 @@
+"""The default tuning's choices and doubts, in plain words."""
+
+import numpy as np
+
+from tuneforce.systems.system import System
+from tuneforce.tuning.envelope import LEVEL, levels_of, transient_terms
+from tuneforce.tuning.fit import Fit
+from tuneforce.tuning.model_error import MIXING, Kind
+
+_TERMS = {"cascade": "a band of random load", "markov": "a slow or broad random part"}
+_KINDS = {
+    "stiffness_scale": "the overall stiffness",
+    "damping_scale": "the overall damping",
+    "stiffness_factors": "each part's stiffness",
+    "frequency_factors": "each natural frequency",
+    "damping_factors": "each mode's damping",
+    "stiffness_mixing": "the mode shapes, through the stiffness",
+    "mass_mixing": "the mode shapes, through the mass",
+}
+# Factors on the whole stiffness, and shares of a signal taken for noise, that call for a look.
+_SUSPECT_STIFFNESS = 1.3
+_SUSPECT_NOISE = 0.6
+
+
+def _prior_note(system: System, name: str, length: int) -> str:
+    (force,) = (force for force in system.forces if force.name == name)
+    parts = []
+    for family, prefix in force.terms():
+        if family == "oscillator":
+            parts.append(f"a narrow band at {system.value(prefix + 'frequency_hz'):.4g} Hz")
+        elif family == "transient":
+            column = transient_terms(system).index((name, prefix))
+            active_s = (
+                np.count_nonzero(levels_of(system, length)[:, column]) * LEVEL * system.step_s
+            )
+            parts.append(f"hits or bursts within {active_s:.2g} s of the record")
+        else:
+            parts.append(_TERMS[family])
+    return f"{name} is taken as {', plus '.join(parts)}."
+
+
+def _correction_note(system: System, kind: Kind) -> str:
+    change = np.ravel(system.value(kind.path))[list(kind.entries[: kind.fitted])] - kind.neutral
+    if len(change) == 1 and kind.name not in MIXING:
+        return f"{_KINDS[kind.name]} by {change[0]:+.1%}"
+    return f"{_KINDS[kind.name]} by up to {np.abs(change).max():.1%}"
+
+
+def notes(fit: Fit, system: System, length: int) -> tuple[str, ...]:
+    found = [
+        _prior_note(system, f.name, length) for f in system.forces if f.name in fit.open_forces
+    ]
+    if applied := [_correction_note(system, k) for k in fit.kinds if k.name in fit.applied]:
+        found.append(f"The model was corrected: {'; '.join(applied)}.")
+    elif fit.kinds:
+        found.append("The record supports no correction, so the model is used as given.")
+    return tuple(found)
+
+
+def warnings(fit: Fit, system: System) -> tuple[str, ...]:
+    found = []
+    for name, rms in zip(system.sensors, fit.scales.signal_rms, strict=True):
+        path = f"sensors.{name}.noise_std"
+        if path not in fit.held and (share := system.value(path) / rms) > _SUSPECT_NOISE:
+            found.append(
+                f"The model takes {min(share, 1):.0%} of the signal of {name} for noise. If the "
+                "sensor is not that noisy, check its place, direction, sign and unit."
+            )
+    if "stiffness_scale" in fit.applied:
+        scale = float(system.value("structure.correction.stiffness_scale"))
+        if max(scale, 1 / scale) > _SUSPECT_STIFFNESS:
+            found.append(
+                f"The record asks for {scale:.2f} times the model's stiffness, which is more than "
+                "a correction should make up. Check the supports, the units and the sample rate."
+            )
+    return tuple(found)
