@@ -86,6 +86,7 @@ def test_a_long_pause_needs_a_window():
 def test_a_stated_rate_is_held_if_the_file_bears_it_out():
     assert load(signals(), rate=200.01).sample_rate_hz == 200.01
     in_milliseconds = signals() | {"time": 5.0 * np.arange(64)}
+    assert "read as seconds, which gives only 0.2 Hz" in load(in_milliseconds).warnings[0]
     with pytest.raises(InputError, match=r"sampled at 0.2 Hz, but `sample_rate_hz` is 200"):
         load(in_milliseconds, rate=200)
     assert_matches(load(in_milliseconds, rate=200, time={"unit": "ms"}), signals())

@@ -51,6 +51,8 @@ FORMS = {
     "title and details": f"Bridge test\n\nChannels,2\nGain,1,1\n\n{CLEAN}",
     "excel's separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "row of units": f"{HEADER}\ns,m/s²,-\n{BODY}",
+    "wrapped heading": f'time,"acc_1\n[m/s2]",strain_1\n{BODY}',
+    "table of settings": f"1,2,3\n4,5,6\n7,8,9\n\n{CLEAN}",
     "row of groups": f",Deck,Deck\n{CLEAN}",
     "numpy's header": f"# {HEADER}\n" + BODY.replace(",", " "),
     "other spelling of names": f"Time (s), ACC 1 ,Strain-1 [m/m]\n{BODY}",
@@ -63,6 +65,8 @@ FORMS = {
     "milliseconds": with_times(lambda t: round(1000 * t)).replace("time", "time_ms"),
     "seconds since 1970": with_times(lambda t: f"{1.7e9 + t:.3f}"),
     "iso dates": with_times(lambda t: f"2024-03-05T10:00:{t:06.3f}+01:00"),
+    "pandas' unnamed dates": with_times(lambda t: f"2024-03-05 10:00:{t:06.3f}")[len("time") :],
+    "catman's text export": f"Time 1 - default,acc_1,strain_1\ns,m/s²,m/m\nCH 1,CH 2,CH 3\n{BODY}",
     "local dates": with_times(lambda t: f"01/02/2024 01:00:{t:06.3f} PM"),
     "midnight": with_times(lambda t: "{:02}:{:02}:{:06.3f}".format(*after(86399.9, t))).replace(
         "\n24:", "\n00:"
@@ -108,6 +112,13 @@ def test_columns_without_a_header_go_by_number(tmp_path):
     assert_matches(
         load(saved(tmp_path, BODY), time=1, columns={"acc_1": 2, "strain_1": 3}), COLUMNS
     )
+
+
+def test_channels_with_a_time_column_each_must_share_a_clock(tmp_path):
+    path = saved(tmp_path, "time,acc_1,time,strain_1\n0,1,0,5\n0.5,3,0.25,4\n1,2,0.5,7\n")
+    assert load(path, {"strain_1": "strain"}).sample_rate_hz == 4
+    with pytest.raises(InputError, match="time columns that differ"):
+        load(path)
 
 
 def test_one_column_of_decimal_commas_with_its_rate_above(tmp_path):

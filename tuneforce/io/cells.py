@@ -23,6 +23,8 @@ _TIME = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?")
 
+_ENOUGH_VOTES = 100
+
 Place = Callable[[int], str]
 
 
@@ -56,6 +58,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that these cells prove. `1,234` proves nothing, `0,234` does."""
     votes = {".": 0, ",": 0}
     for cell in map(tidy, cells):
+        if max(votes.values()) > _ENOUGH_VOTES:
+            break
         marks = [character for character in cell if character in votes]
         if marks and is_number(cell) and not _EITHER.fullmatch(cell):
             repeated = marks.count(marks[-1]) > 1

@@ -8,7 +8,8 @@ from tuneforce.io.units import UNITS, factor_to_si, si_unit
 
 Signal = Float[np.ndarray, " time"]
 
-_OFFSET_HARMONICS = range(2, 8)
+_OFFSET_BLOCKS = 16_384
+_OFFSET_HARMONICS = slice(2, 8)
 _OFFSET_CONTRAST = 6.0
 _FILTER_HALF_LENGTH = 32  # in samples after decimation
 _KAISER_BETA = 8.0  # 80 dB
@@ -47,20 +48,16 @@ def evident_offset(signal: Signal) -> float:
     if known.sum() < 32:
         return 0.0
     # Sums over short blocks keep the slowest harmonics, at a fraction of the cost.
-    length = len(signal)
-    weights = np.hanning(length + 2)[1:-1]
-    weights *= known
-    total = weights.sum()
-    weighted = np.where(known, signal, 0.0)
-    offset = float(weights @ weighted / total)
-    weighted -= offset
-    weighted *= weights
-    starts = np.arange(0, length, max(1, length // 4096))
-    phases = np.outer(_OFFSET_HARMONICS, 2 * np.pi * starts / length)
-    harmonics = np.exp(1j * phases) @ np.add.reduceat(weighted, starts) / total
-    floor = np.median(np.abs(harmonics))
+    starts = np.arange(0, len(signal), max(1, len(signal) // _OFFSET_BLOCKS))
+    sums = np.add.reduceat(np.where(known, signal, 0.0), starts)
+    counts = np.add.reduceat(known, starts, dtype=np.int32)
+    window = np.hanning(len(starts) + 2)[1:-1]
+    window /= np.sum(window * counts)
+    offset = float(np.sum(window * sums))
+    harmonics = np.abs(np.fft.rfft(window * (sums - offset * counts)))
+    floor = np.median(harmonics[_OFFSET_HARMONICS])
     # Without noise every harmonic vanishes, and rounding errors would stand out.
-    visible = abs(offset) > 1e-3 * np.sqrt(weighted @ weighted / total)
+    visible = abs(offset) > 1e-4 * (np.nanmax(signal) - np.nanmin(signal))
     return offset if visible and abs(offset) > _OFFSET_CONTRAST * floor else 0.0
 
 

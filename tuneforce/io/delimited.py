@@ -1,6 +1,7 @@
 """CSV, TSV and other text tables, read in blocks so that memory holds only the wanted columns."""
 
 import re
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +14,7 @@ from tuneforce.io import cells
 from tuneforce.io.access import damaged, reading
 from tuneforce.io.layout import SPACES, Layout, find_layout, split
 from tuneforce.io.limits import check_size
-from tuneforce.io.source import Column, ReadOptions, Source
+from tuneforce.io.source import Column, ReadOptions, Source, time_rank
 from tuneforce.io.text import FALLBACK_ENCODING, TextFile, open_text
 
 if TYPE_CHECKING:
@@ -42,12 +43,25 @@ def open_table(opener: Callable[[], TextFile], options: ReadOptions) -> Source:
     layout = find_layout(lines, label, options.expected)
     step_s = 1 / layout.sample_rate_hz if layout.sample_rate_hz else None
     columns = [
-        Column(heading, unit, step_s=step_s)
-        for heading, unit in zip(layout.headings, layout.units, strict=True)
+        Column(heading, unit, step_s=step_s, clock=clock)
+        for heading, unit, clock in zip(layout.headings, layout.units, _clocks(layout), strict=True)
     ]
     table = Table(opener, layout, label, options.decimal, list(layout.warnings))
     advice = " The file was read as Windows-1252; if its names look wrong, state `encoding`."
     return Source(label, columns, table.fetch, table.warnings, advice if guessed else "")
+
+
+def _clocks(layout: Layout) -> list[int | None]:
+    """Each column's time column, where its name alone does not find it."""
+    ranks = [time_rank(heading) for heading in layout.headings]
+    best = min((rank for rank in ranks if rank is not None), default=None)
+    if best is not None:
+        # Some loggers write a time column before each channel.
+        named = [position for position, rank in enumerate(ranks) if rank == best]
+        return [named[max(bisect(named, position) - 1, 0)] for position in range(len(ranks))]
+    dated = (n for n, cell in enumerate(layout.first_row) if ":" in cell and cells.is_time(cell))
+    in_seconds = Column(layout.headings[0], layout.units[0]).stated_unit in ("s", "sec", "ms")
+    return [next(dated, 0 if in_seconds else None)] * len(ranks)
 
 
 @dataclass

@@ -32,6 +32,8 @@ def extract(source: Source, positions: Sequence[int], timing: Timing) -> tuple[S
     positions = list(dict.fromkeys(positions))
     clocks = [] if timing.ignore else _clock_columns(source, positions, timing)
     signals = source.fetch(positions, clocks)
+    is_bare = bool(clocks) and signals[clocks[0]].dtype.kind == "f" and not timing.unit
+    is_bare = is_bare and not _time_unit(source.columns[clocks[0]])
     times = [_seconds(signals.pop(n), source.columns[n], timing.unit, source.label) for n in clocks]
     if not clocks:
         clock = _header_clock(source, positions, timing)
@@ -45,6 +47,12 @@ def extract(source: Source, positions: Sequence[int], timing: Timing) -> tuple[S
         )
     if clocks:
         clock = _column_clock(source, signals, times, timing)
+    if is_bare and timing.sample_rate_hz is None and clock.sample_rate_hz <= 1:
+        source.warnings.append(
+            f"The time of {source.label} has no unit and was read as seconds, which gives only "
+            f"{clock.sample_rate_hz:.4g} Hz. State its unit, as in `time: {{unit: ms}}`, or "
+            "`time: none` and `sample_rate_hz` if it counts samples."
+        )
     if clock.samples is not None:
         length = int(clock.samples[-1]) + 1
         check_size((length, len(signals)), f"{source.label} with its gaps filled")
@@ -164,6 +172,10 @@ def _column_clock(
     return replace(clock, warnings=(*warnings, *clock.warnings))
 
 
+def _time_unit(column: Column) -> str:
+    return clean_unit(column.unit) or clean_unit(split_time_unit(column.heading)[1])
+
+
 def _seconds(values: np.ndarray, column: Column, unit: str | None, label: str) -> np.ndarray:
     """Times in seconds. Dates and times of day count from the earliest."""
     known = ~np.isnan(values)
@@ -179,7 +191,7 @@ def _seconds(values: np.ndarray, column: Column, unit: str | None, label: str) -
         return seconds - np.nanmin(seconds)
     if np.nanmax(np.abs(values)) > MAX_READING:
         raise damaged(label, "a record", f"its time column {column.path!r} holds absurd values")
-    unit = unit or clean_unit(column.unit) or clean_unit(split_time_unit(column.heading)[1])
+    unit = unit or _time_unit(column)
     start, span = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
     is_day_count = 20_000 < start < 80_000 and 0 < span < 2e-6 * len(values)
     factor = factor_to_si(unit, "time") if unit else None if is_day_count or start > 1e11 else 1.0

@@ -36,6 +36,7 @@ class Layout:
     decimal: str | None = None
     sample_rate_hz: float | None = None
     warnings: tuple[str, ...] = ()
+    first_row: Sequence[str] = ()
 
 
 def split(line: str, separator: str) -> Row:
@@ -54,6 +55,8 @@ def split(line: str, separator: str) -> Row:
 
 def find_layout(lines: Sequence[str], label: str, expected: Sequence[str] = ()) -> Layout:
     """The layout of a file that starts with these lines."""
+    lines = _join_wrapped(lines)
+    names = {plain_name(split_unit(name)[0]) for name in expected}
     separator = _find_separator(lines)
     rows = [split(line, separator) for line in lines]
     if max(map(len, rows), default=0) > MAX_COLUMNS:
@@ -61,10 +64,10 @@ def find_layout(lines: Sequence[str], label: str, expected: Sequence[str] = ()) 
             f"{label} has over {MAX_COLUMNS:,} columns. Save it with one column for each "
             "channel and one row for each sample."
         )
-    start, numeric = _find_numbers(rows, label)
+    start, numeric = _find_numbers(rows, names, label)
     width = max(len(row) for row in rows[start : start + 50] if _is_data(row, numeric) or not row)
     above = [_split_heading(line, separator, width) for line in lines[:start]]
-    header = _find_header(above, width, expected)
+    header = _find_header(above, width, names)
     while header is None and start and len(rows[start - 1]) > width / 2:
         if not _is_damaged_data(rows[start - 1], numeric):
             break
@@ -104,7 +107,20 @@ def find_layout(lines: Sequence[str], label: str, expected: Sequence[str] = ()) 
         decimal_mark(sample) or ("." if separator == "," else None),
         _find_rate(lines[:start]),
         tuple(warnings),
+        rows[start],
     )
+
+
+def _join_wrapped(lines: Sequence[str]) -> list[str]:
+    """A quoted cell with line breaks on one line, and the lines that it took left empty."""
+    joined = list(lines)
+    for first in range(len(joined)):
+        if joined[first].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', joined[first]):
+            rest = range(first + 1, min(first + 50, len(joined)))
+            last = next((line for line in rest if joined[line].count('"') % 2), first)
+            whole = " ".join(line.rstrip("\n") for line in joined[first : last + 1])
+            joined[first : last + 1] = [whole, *[""] * (last - first)]
+    return joined
 
 
 def _is_value(cell: str) -> bool:
@@ -147,12 +163,13 @@ def _is_damaged_data(row: Row, numeric: set[int]) -> bool:
     return not (is_label and not is_missing(cells[0])) and any(map(_is_value, cells[1:]))
 
 
-def _find_numbers(rows: Sequence[Row], label: str) -> tuple[int, set[int]]:
+def _find_numbers(rows: Sequence[Row], names: set[str], label: str) -> tuple[int, set[int]]:
     """The first row of the table's body, and the columns that hold numbers."""
     last = [row for row in rows if any(map(_is_value, row))][-12:]
     counts = Counter(n for row in last for n, cell in enumerate(row) if _is_value(cell))
     numeric = {column for column, count in counts.items() if 2 * count > len(last)}
-    filled = [line for line, row in enumerate(rows) if row]
+    headers = (n for n, row in enumerate(rows) if _is_words(row, numeric) and _count(row, names))
+    filled = [line for line in range(next(headers, 0), len(rows)) if rows[line]]
     for position, line in enumerate(filled):
         if _is_data(rows[line], numeric):
             # Numbers among the export details above the header are not yet the table.
@@ -166,8 +183,12 @@ def _find_numbers(rows: Sequence[Row], label: str) -> tuple[int, set[int]]:
 
 
 def _is_words(row: Row, numeric: set[int]) -> bool:
-    words = [n for n in numeric if n < len(row) and not (_is_value(row[n]) or is_missing(row[n]))]
-    return len(words) == len(numeric) > 1 and not row[0].startswith("#")
+    words = (n < len(row) and not (_is_value(row[n]) or is_missing(row[n])) for n in numeric)
+    return len(numeric) > 1 and all(words) and not row[0].startswith("#")
+
+
+def _count(row: Row, names: set[str]) -> int:
+    return sum(plain_name(split_unit(cell)[0]) in names for cell in row if cell)
 
 
 def _split_heading(line: str, separator: str, width: int) -> Row:
@@ -187,15 +208,14 @@ def _is_units(row: Row, least: float = 0.3) -> bool:
     return bool(cells) and sum(known) > least * len(known) and len(cells) > sum(map(is_number, row))
 
 
-def _find_header(above: Sequence[Row], width: int, expected: Sequence[str]) -> int | None:
+def _find_header(above: Sequence[Row], width: int, names: set[str]) -> int | None:
     """The row with the most expected names, or else the last full row that is not units."""
-    names = {plain_name(split_unit(name)[0]) for name in expected}
     ranked = []
     for line, row in enumerate(above):
         words = [cell for cell in row if cell and not is_missing(cell) and not _is_value(cell)]
         if not any(character.isalpha() for cell in words for character in cell):
             continue
-        found = sum(plain_name(split_unit(cell)[0]) in names for cell in row if cell)
+        found = _count(row, names)
         timed = any(time_rank(cell) is not None for cell in words[:50])
         full = len(row) >= width
         numbers = [cell for cell in row if is_number(cell)]

@@ -43,7 +43,7 @@ _SPELLINGS = [
         (r"newtons?", "N"),
         (r"met(er|re)s?", "m"),
         (r"inch(es)?", "in"),
-        (r"(?<!arc)sec(ond)?s?", "s"),
+        (r"(?<!arc)(sec(ond)?s?|sek(unden)?)", "s"),
         (r"/s/s$|(?<!/)s[-−]2$", "/s2"),
         (r"(?<!/)s[-−]1$", "/s"),
         (r"^(°|degrees?)$", "deg"),

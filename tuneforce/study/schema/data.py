@@ -209,7 +209,7 @@ class Data(Block):
         if (self.file is None) == (self.values is None):
             raise ValueError("State either `file` or `values`, as in {file: record.csv}.")
         for name, entry in self.reference.items():
-            if name in self.columns and entry != Channel():
+            if name in self.columns and entry.model_dump(exclude_defaults=True):
                 raise InputError(
                     f"{name!r} is described under both `columns` and `reference`. Keep one.",
                     ("reference", name),
