@@ -11,9 +11,19 @@ from tuneforce.structures.damping import Damping, MatrixDamping
 from tuneforce.structures.modal_model import ModalModel
 
 
+def _diagonal(eigenvalues: Float[np.ndarray, " mode"], size: int) -> np.ndarray:
+    """The stiffness as a reduction builds it."""
+    return np.diag(np.concatenate([eigenvalues, np.ones(size - len(eigenvalues))]))
+
+
 def _own_basis(model: ModalModel) -> tuple[Float[np.ndarray, " mode"], np.ndarray]:
     """The eigenvalues, and the modes and residual vectors as columns in the model's basis."""
     n, K = model.mode_count, np.asarray(model.stiffness)
+    eigenvalues = K.diagonal()[:n]
+    if np.array_equal(model.mass, np.eye(n)) and np.array_equal(
+        K, _diagonal(np.sort(eigenvalues), len(K))
+    ):
+        return eigenvalues, np.eye(len(K))
     residuals = np.linalg.inv(np.linalg.cholesky(K[n:, n:])).T
     following = -residuals @ (residuals.T @ K[n:, :n])
     whitener = np.linalg.inv(np.linalg.cholesky(model.mass))
@@ -48,7 +58,7 @@ def rediagonalised(
     modes = basis[:n, :n]
     new: dict[str, Any] = {
         "mass": np.eye(n),
-        "stiffness": np.diag(np.append(eigenvalues, np.ones(len(basis) - n))),
+        "stiffness": _diagonal(eigenvalues, len(basis)),
         "damping": _rebuilt(np.asarray(changed.damping), damping, original, eigenvalues, modes),
         "loads": basis.T @ np.asarray(changed.loads),
         "shapes": np.asarray(changed.shapes) @ basis,

@@ -4,8 +4,9 @@ A sample always sits at the same place in a batch of the same width, so the same
 computes it however the work is divided.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -20,16 +21,20 @@ from tuneforce.robustness.designs import Points
 from tuneforce.robustness.envelopes import extremes
 from tuneforce.robustness.modal import frequencies_hz
 from tuneforce.robustness.sampling import Sampler, survivors
-from tuneforce.robustness.trials import Batch, Recorded, ToSimulate, Trial, shape_of
+from tuneforce.robustness.trials import Batch, Recorded, ToSimulate, Trial, records_of, shape_of
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.system import System
 from tuneforce.tuning import diagnostics
 from tuneforce.tuning.outcome import Tuned
 
+Histories = Float[np.ndarray, "trial time output"]
+
 OK = "ok"
 MEASURES = ("error", "peak_error", "lag_s", "ringing")
 FAILURES = (InputError, ComputationError, np.linalg.LinAlgError)
 
+# Beyond this an estimate has diverged, and its statistics would overflow.
+_LARGEST = 1e30
 _NOT_FINITE = (
     "The estimate is not finite: the filter diverges with this model and these sensors. "
     "Lower the uncertainty, or allow for more noise."
@@ -46,19 +51,8 @@ class Task(NamedTuple):
     in_full: bool = True
 
 
-class Histories(NamedTuple):
-    estimate: Float[np.ndarray, "time output"]
-    truth: Float[np.ndarray, "time output"]
-    readings: Float[np.ndarray, "time sensor"]
-
-
-def _estimated(estimator: Estimator, batch: Batch) -> Histories:
-    def one(trial: Trial) -> Any:
-        recorded = trial.recorded()
-        estimate = estimator.mean(trial.system, recorded.signals)
-        return Histories(estimate, recorded.truth, recorded.signals.measurements)
-
-    return batch.map(one)
+def _estimated(estimator: Estimator, systems: Batch, signals: Signals) -> jax.Array:
+    return systems.map(estimator.mean, signals)
 
 
 def cause(error: Exception) -> str:
@@ -97,23 +91,30 @@ class Scorer:
 
     def __call__(self, task: Task) -> Arrays:
         rows: list[dict[str, Any]] = [{"status": OK} for _ in task.points]
-        kept = []
+        kept = {}
         for start in range(0, len(rows), self.width):
             numbers = range(start, start + self.width)
             trials = {n: t for n in numbers if (t := self._trial(task.points[n], rows[n]))}
-            for number, histories in self._estimates(trials).items():
-                if not np.isfinite(np.sum(histories.estimate**2)):
-                    rows[number]["status"] = _NOT_FINITE
-                    continue
-                rows[number] |= self._scores(histories, trials[number], task.in_full)
-                if number < task.histories:
-                    error = histories.estimate - histories.truth
-                    kept.append([extremes(histories.estimate), extremes(error)])
+            for places in self._batches(trials):
+                # A place whose trial has failed is filled by another, and then ignored.
+                batch = [trials[places.get(k, min(places.values()))] for k in range(self.width)]
+                records = records_of(batch)
+                estimates = self._estimates(batch, records.signals)
+                scores = _scores(estimates, records, batch[0].system, task.in_full)
+                for k, number in places.items():
+                    estimate, record = estimates[k], jax.tree.map(itemgetter(k), records)
+                    if not np.abs(estimate).max() < _LARGEST:
+                        rows[number]["status"] = _NOT_FINITE
+                        continue
+                    rows[number] |= {name: values[k] for name, values in scores.items()}
+                    rows[number] |= self._damages(estimate, record, trials[number])
+                    if number < task.histories:
+                        kept[number] = [extremes(estimate), extremes(estimate - record.truth)]
         columns = self.columns(task.in_full)
         return {
             "status": np.array([row["status"] for row in rows]),
             "values": np.array([[row.get(name, np.nan) for name in columns] for row in rows]),
-            "extremes": np.array(kept),
+            "extremes": np.array([kept[number] for number in sorted(kept)]),
         }
 
     def _trial(self, point: np.ndarray, row: dict[str, Any]) -> Trial | None:
@@ -132,7 +133,7 @@ class Scorer:
 
     def _retuned(self, trial: Trial) -> Trial:
         assert self.retune is not None
-        recorded = jax.tree.map(np.asarray, compiled(Trial.recorded)(trial))
+        recorded = jax.tree.map(itemgetter(0), records_of([trial]))
         system, readings = trial.system, recorded.signals.measurements
         if trial.alive is not None:
             system, readings = survivors(system, trial.alive), readings[:, trial.alive]
@@ -140,40 +141,46 @@ class Scorer:
         truth = dict(zip(system.outputs, recorded.truth.T, strict=True))
         return Trial(self.retune(system, signals, truth).system, Recorded(signals, recorded.truth))
 
-    def _estimates(self, trials: Mapping[int, Trial]) -> dict[int, Histories]:
-        groups: dict[Any, list[int]] = {}
+    def _batches(self, trials: Mapping[int, Trial]) -> list[dict[int, int]]:
+        """The trials' numbers by their place in a batch. Rebuilt trials may differ in shape."""
+        batches: dict[Any, dict[int, int]] = {}
         for number, trial in trials.items():
-            groups.setdefault(shape_of(trial) if self.sampler.rebuild else (), []).append(number)
-        found = {}
-        for numbers in groups.values():
-            places = {number % self.width: number for number in numbers}
-            batch = Batch.of([trials[places.get(k, numbers[0])] for k in range(self.width)])
-            estimate = compiled(_estimated, static=(0,), optimise=not self.retune)
-            arrays = [np.asarray(array) for array in estimate(self.sampler.estimator, batch)]
-            found |= {n: Histories(*(array[k] for array in arrays)) for k, n in places.items()}
-        return dict(sorted(found.items()))
+            shape = shape_of(trial) if self.sampler.rebuild else ()
+            batches.setdefault(shape, {})[number % self.width] = number
+        return list(batches.values())
 
-    def _scores(self, histories: Histories, trial: Trial, in_full: bool) -> dict[str, float]:
-        system = trial.system
-        # With time running along memory, sums and transforms over it are several times faster.
-        estimate, truth = np.asfortranarray(histories.estimate), np.asfortranarray(histories.truth)
-        measures = {"error": diagnostics.relative_error(estimate, truth)}
-        if in_full:
-            measures["peak_error"] = diagnostics.peak_error(estimate, truth)
-            measures["lag_s"] = diagnostics.lag_s(estimate, truth, system.step_s)
-            measures["ringing"] = diagnostics.ringing(estimate, truth)
-        scores = {
-            f"{name}_{measure}": value
-            for measure, values in measures.items()
-            for name, value in zip(system.outputs, values, strict=True)
-        }
-        for name, damage in self.damage.items():
+    def _estimates(self, batch: Sequence[Trial], signals: Signals) -> Histories:
+        estimate = compiled(_estimated, static=(0,), optimise=not self.retune)
+        systems = Batch.of([trial.system for trial in batch])
+        return np.asarray(estimate(self.sampler.estimator, systems, signals))
+
+    def _damages(self, estimate: np.ndarray, record: Recorded, trial: Trial) -> dict[str, float]:
+        system, histories = trial.system, {}
+        for name in self.damage:
             if name in system.outputs:
                 column = system.outputs.index(name)
-                scores[f"{name}_damage"] = damage(estimate[:, column])
-                scores[f"{name}_true_damage"] = damage(truth[:, column])
+                histories[name, "damage"] = estimate[:, column]
+                histories[name, "true_damage"] = record.truth[:, column]
             elif name in system.sensors:
                 column = system.sensors.index(name)
                 if trial.alive is None or trial.alive[column]:
-                    scores[f"{name}_damage"] = damage(histories.readings[:, column])
-        return scores
+                    histories[name, "damage"] = record.signals.measurements[:, column]
+        return {f"{name}_{kind}": self.damage[name](x) for (name, kind), x in histories.items()}
+
+
+def _scores(
+    estimates: Histories, records: Recorded, system: System, in_full: bool
+) -> dict[str, Float[np.ndarray, " trial"]]:
+    # With time running along memory, sums and transforms over it are several times faster.
+    pair = [np.ascontiguousarray(np.asarray(x).mT).mT for x in (estimates, records.truth)]
+    with np.errstate(all="ignore"):
+        measures = {"error": diagnostics.relative_error(*pair)}
+        if in_full:
+            measures["peak_error"] = diagnostics.peak_error(*pair)
+            measures["lag_s"] = diagnostics.lag_s(pair[0], pair[1], system.step_s)
+            measures["ringing"] = diagnostics.ringing(*pair)
+    return {
+        f"{name}_{measure}": values[:, column]
+        for measure, values in measures.items()
+        for column, name in enumerate(system.outputs)
+    }

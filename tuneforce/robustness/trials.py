@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from tuneforce.compilation import compiled
 from tuneforce.estimators.contract import Signals, make_signals
 from tuneforce.pytree import pytree, static
 from tuneforce.simulation.experiment import Excitation, Noise
@@ -24,9 +25,6 @@ class Recorded:
 
     signals: Signals
     truth: Float[Array, "time output"]
-
-    def recorded(self) -> "Recorded":
-        return self
 
 
 @pytree
@@ -57,46 +55,56 @@ class Trial:
     world: World | None
     alive: Bool[np.ndarray, " sensor"] | None = None
 
-    def recorded(self) -> Recorded:
-        assert self.world is not None
-        recorded = self.world.recorded()
-        if self.alive is None:
-            return recorded
-        readings = jnp.where(self.alive, recorded.signals.measurements, 0.0)
-        return replace(recorded, signals=replace(recorded.signals, measurements=readings))
-
 
 @pytree
 class Batch:
-    """Trials of one shape. An array that they all share is kept, and computed with, only once.
+    """Pytrees of one shape. An array that they all share is kept, and computed with, only once.
 
     So while only the truth varies, a whole batch needs one Riccati solution.
     """
 
     stacked: list[Any]
     shared: list[Any]
-    numbers: np.ndarray
     layout: Any = static()
+    size: int = static()
 
     @classmethod
-    def of(cls, trials: Sequence[Trial]) -> Self:
+    def of(cls, trees: Sequence[Any]) -> Self:
         stacked, shared = [], []
-        for leaves in zip(*map(jax.tree.leaves, trials), strict=True):
+        for leaves in zip(*map(jax.tree.leaves, trees), strict=True):
             same = all(leaf is leaves[0] for leaf in leaves)
             stacked.append(None if same else np.stack(leaves))
             shared.append(leaves[0] if same else None)
-        return cls(stacked, shared, np.arange(len(trials)), jax.tree.structure(trials[0]))
+        return cls(stacked, shared, jax.tree.structure(trees[0]), len(trees))
 
-    def map(self, function: Callable[[Trial], Any], width: int | None = None) -> Any:
-        """Apply a function to every trial, `width` at a time."""
+    def map(self, function: Callable[[Any, Any], Any], beside: Any, width: int = 0) -> Any:
+        """Apply a function to each tree and its row of `beside`, at once or `width` at a time."""
 
-        def one(own: tuple[list[Any], Array]) -> Any:
-            leaves = [a if b is None else b for a, b in zip(own[0], self.shared, strict=True)]
-            return function(jax.tree.unflatten(self.layout, leaves))
+        def one(row: tuple[list[Any], Any]) -> Any:
+            leaves = [a if b is None else b for a, b in zip(row[0], self.shared, strict=True)]
+            return function(jax.tree.unflatten(self.layout, leaves), row[1])
 
-        if width is None or width >= len(self.numbers):
-            return jax.vmap(one)((self.stacked, self.numbers))
-        return jax.lax.map(jax.checkpoint(one), (self.stacked, self.numbers), batch_size=width)
+        if 0 < width < self.size:
+            return jax.lax.map(jax.checkpoint(one), (self.stacked, beside), batch_size=width)
+        return jax.vmap(one, axis_size=self.size)((self.stacked, beside))
+
+
+def _simulated(worlds: Batch) -> Recorded:
+    return worlds.map(lambda world, _: world.recorded(), None)
+
+
+def records_of(trials: Sequence[Trial]) -> Recorded:
+    """The trials' records, stacked in NumPy arrays. A lost sensor reads zero."""
+    worlds = [trial.world for trial in trials]
+    if isinstance(worlds[0], Recorded):
+        records = jax.tree.map(lambda *leaves: np.stack(leaves), *worlds)
+    else:
+        records = jax.tree.map(np.asarray, compiled(_simulated, optimise=True)(Batch.of(worlds)))
+    if trials[0].alive is None:
+        return records
+    alive = np.array([trial.alive for trial in trials])[:, None]
+    readings = np.where(alive, records.signals.measurements, 0.0)
+    return replace(records, signals=replace(records.signals, measurements=readings))
 
 
 def shape_of(trial: Trial) -> tuple[Any, ...]:

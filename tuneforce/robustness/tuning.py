@@ -9,19 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation import compiled
 from tuneforce.errors import ComputationError, InputError
 from tuneforce.estimators.contract import Estimator
 from tuneforce.pytree import pytree, static
 from tuneforce.robustness.designs import Points
 from tuneforce.robustness.scoring import OK, Scorer, Task
-from tuneforce.robustness.trials import Batch, Trial, shape_of
+from tuneforce.robustness.trials import Batch, Recorded, records_of, shape_of
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
 from tuneforce.tuning.addressing import Request
 from tuneforce.tuning.diagnostics import relative_error
 
-MAX_ENSEMBLE_BYTES = 2**30
+MAX_VALUES = 200_000_000
 PROCESS_STD = "noise.process_std"
 # Disturbances of this share of the loads barely change the estimate, yet give the search a slope.
 _FIRST_DISTURBANCE = 0.01
@@ -33,7 +32,8 @@ _PRIOR_STD = 3.0
 class EnsembleError:
     """The mean of the `worst` errors, in per cent of itself, as every search expects a cost."""
 
-    trials: Batch
+    systems: Batch
+    records: Recorded
     # The values that every trial started from. One that a trial has changed is not tuned in it.
     nominal: Float[Array, " value"]
     estimator: Estimator = static()
@@ -42,14 +42,14 @@ class EnsembleError:
     width: int = static()
 
     def __call__(self, values: Float[Array, " value"]) -> Float[Array, ""]:
-        def error(trial: Trial) -> Array:
-            own, recorded, columns = trial.system.values, trial.recorded(), list(self.columns)
+        def error(system: System, record: Recorded) -> Array:
+            own, columns = system.values, np.array(self.columns)
             untouched = (own == self.nominal) | jnp.isnan(own)
-            system = replace(trial.system, values=jnp.where(untouched, values, own))
-            estimate = self.estimator.mean(system, recorded.signals)
-            return relative_error(estimate[:, columns], recorded.truth[:, columns]).mean()
+            system = replace(system, values=jnp.where(untouched, values, own))
+            estimate = self.estimator.mean(system, record.signals)
+            return relative_error(estimate[:, columns], record.truth[:, columns]).mean()
 
-        errors = self.trials.map(error, self.width)
+        errors = self.systems.map(error, self.records, self.width)
         return 100 * jnp.log(jnp.sort(errors)[-self.worst :].mean())
 
 
@@ -58,24 +58,25 @@ def ensemble_error(
 ) -> EnsembleError:
     """Over the first `count` points, of which those that fail as they stand take no part."""
     sampler = scorer.sampler
+    if count * sum(np.size(leaf) for leaf in jax.tree.leaves(sampler.case.world)) > MAX_VALUES:
+        raise InputError(
+            f"{count} copies of this record are more than {MAX_VALUES:,} numbers. Take fewer "
+            "samples, or a shorter record.",
+            ("robustness", "tuning", "samples"),
+        )
     status = scorer(Task(points, in_full=False))["status"][:count]
-    trials: list[Trial] = []
-    for point in points[:count][status == OK]:
-        trial = sampler.trial(point)
-        recorded = jax.tree.map(np.asarray, compiled(Trial.recorded)(trial))
-        trials.append(Trial(trial.system, recorded))
-        if count * sum(leaf.nbytes for leaf in jax.tree.leaves(recorded)) > MAX_ENSEMBLE_BYTES:
-            raise InputError(
-                f"{count} copies of this record exceed {MAX_ENSEMBLE_BYTES >> 20} MB. Take fewer "
-                "samples, or a shorter record.",
-                ("robustness", "tuning", "samples"),
-            )
-    if not trials:
+    if OK not in status:
         raise ComputationError(f"Every sample of the robust tuning failed. {status[0]}")
+    trials = [sampler.trial(point) for point in points[:count][status == OK]]
     trials = [trial for trial in trials if shape_of(trial) == shape_of(trials[0])]
+    batches = (
+        trials[start : start + scorer.width] for start in range(0, len(trials), scorer.width)
+    )
+    records = jax.tree.map(lambda *parts: np.concatenate(parts), *map(records_of, batches))
     system = sampler.case.system
     return EnsembleError(
-        Batch.of(trials),
+        Batch.of([trial.system for trial in trials]),
+        records,
         system.values,
         sampler.estimator,
         columns=tuple(system.outputs.index(name) for name in channels),

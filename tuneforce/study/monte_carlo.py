@@ -58,9 +58,11 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     study, block = problem.study, problem.study.robustness
     assert block is not None
     side, warnings = _side(study, block), []
+    modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
+    pinned = {"structure.modes": len(problem.frequencies_hz)} if modelled else {}
     system = solution.system if solution else problem.system
     if system is None:
-        system = build_system(study, problem.structure, study.sample_rate_hz or 1.0)
+        system = build_system(changed(study, pinned), problem.structure, 1.0)
     study = solution.resolved if solution else study
     truth = None
     if study.simulation is not None:
@@ -76,18 +78,17 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
             "prior and have larger errors. `robustness.retune: true` finds each sample's own."
         )
 
-    modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
     structure = truth.structure if truth and side == "truth" else modelled
     model = truth.model if truth and side == "truth" else system.structure
     uncertainty = Uncertainty(
         side,
         *(_law(block, name, structure, model) for name in ("mass", "stiffness")),
-        parameters=random_parameters(study, system, model, side),
+        parameters=random_parameters(study, system, model, side, solution is not None),
         noise=_fresh_noise(block, truth) and problem.record is not None,
         loads=loads,
         dropout=_dropout(block, study, system),
     )
-    if not uncertainty.inputs:
+    if not (uncertainty.inputs or (block.parameters and problem.record)):
         raise InputError(
             "Nothing is uncertain. Add `mass`, `stiffness`, `parameters` or `dropout`.", (_KEY,)
         )
@@ -107,7 +108,6 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     )
     rebuild = None
     if uncertainty.of_kind("rebuilt"):
-        pinned = {"structure.modes": len(problem.frequencies_hz)} if modelled else {}
         source = PortableStudy(changed(study, dict.fromkeys(_NOT_REBUILT) | pinned), carry_files)
         rebuild = Rebuilder(source, case, side, block.retune)
     sampler = Sampler(build_estimator(study.estimator), case, uncertainty, rebuild, block.retune)

@@ -1,5 +1,6 @@
 """From `robustness.parameters` to random numbers, each with the cheapest way to take effect."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -13,12 +14,13 @@ from tuneforce.study.paths import Key, assign, follow, suggestion
 from tuneforce.study.schema.distributions import needs_nominal
 from tuneforce.study.schema.robustness import MAX_PARAMETERS
 from tuneforce.study.schema.root import Study
-from tuneforce.study.simulation import _true_study
+from tuneforce.study.simulation import true_study
 from tuneforce.study.tree import as_tree
 from tuneforce.systems.correction import PREFIX, correction_slots
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
 
+_LEARNABLE = re.compile(r"^(noise|estimator)\.|\.prior\.|\.noise_std$")
 _CHANNELS = ("forces", "sensors", "virtual_sensors")
 _MAY_VARY = (
     "structure.",
@@ -32,12 +34,17 @@ _MAY_VARY = (
 
 
 def random_parameters(
-    study: Study, system: System, model: ModalModel | Plant, side: Side
+    study: Study, system: System, model: ModalModel | Plant, side: Side, tuned: bool
 ) -> tuple[RandomParameter, ...]:
-    """`study` and `system` are the filter's, and `model` is the structure that is perturbed."""
+    """`study` and `system` are the filter's, and `model` is the structure that is perturbed.
+
+    Until they are `tuned`, the paths to values that the tuning may supply are passed over.
+    """
     assert study.robustness is not None
     found: dict[str, RandomParameter] = {}
     for pattern, distribution in study.robustness.parameters.items():
+        if not tuned and _LEARNABLE.search(pattern):
+            continue
         try:
             for path, kind, slot, entry, nominal in _targets(pattern, study, system, model, side):
                 if needs_nominal(distribution):
@@ -75,24 +82,21 @@ def _targets(
             return _factors(pattern, model)
         if side == "truth":
             assert study.simulation is not None
-            study = _true_study(study, study.simulation)
+            study = true_study(study)
     tree = as_tree(study)
-    places = sorted(assign(tree, pattern, 0.0), key=repr) if "*" in pattern else None
-    if places is None:
-        return [_target(pattern, assign(tree, pattern, 0.0)[0], study, system, side)]
-    if not places:
+    if not (places := assign(tree, pattern, 0.0)):
         raise InputError("The `*` matches nothing in this study.")
-    return [_target(follow(tree, place)[1], place, study, system, side) for place in places]
-
-
-def _target(path: str, place: Key, study: Study, system: System, side: Side) -> _Target:
-    slot = follow(as_tree(study), place)[1]
-    if side == "truth" and place[0] == "sensors" and place[2:] == ("gain",):
-        return path, "gain", "", place[1], 1.0
-    if slot in system.layout and slot != "noise.mixing":
-        values = np.ravel(system.value(slot))
-        return path, "value", slot, None, values[0] if np.ptp(values) == 0 else None
-    return path, "rebuilt", "", None, _stated(study, place)
+    targets: list[_Target] = []
+    for place in reversed(places):
+        slot = follow(tree, place)[1]
+        path = slot if "*" in pattern else pattern
+        if side == "truth" and place[0] == "sensors" and place[2:] == ("gain",):
+            targets.append((path, "gain", "", place[1], 1.0))
+        elif slot in system.layout:
+            targets.append((path, "value", slot, None, np.unique(system.value(slot))))
+        else:
+            targets.append((path, "rebuilt", "", None, _stated(study, place)))
+    return targets
 
 
 def _factors(pattern: str, model: ModalModel) -> list[_Target]:
@@ -120,12 +124,14 @@ def _factors(pattern: str, model: ModalModel) -> list[_Target]:
 def _stated(node: Any, place: Key) -> Any:
     """The value at a place in a study, defaults included."""
     for step in place:
+        if isinstance(node, list) and len(node) == 1 and isinstance(step, str):
+            node = node[0]
         if isinstance(node, BaseModel):
             node = getattr(node, str(step), None)
         elif isinstance(node, dict):
             node = node.get(step)
         else:
-            node = node[step] if isinstance(node, list | tuple) else None
+            node = node[step] if isinstance(node, list | tuple) and isinstance(step, int) else None
     return node
 
 

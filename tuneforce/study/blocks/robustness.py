@@ -23,21 +23,11 @@ _CHANNELS_SHOWN = 8
 
 
 def check(problem: Problem) -> None:
-    """Paths into the priors that the tuning chooses can be checked only after it."""
-    study, block = problem.study, problem.study.robustness
+    block = problem.study.robustness
     assert block is not None
-    if block.tuning and problem.system:
+    plan_samples(problem, None)
+    if block.tuning:
         tuned_channels(block.tuning, problem)
-    stated = {
-        path: distribution
-        for path, distribution in block.parameters.items()
-        if path.startswith(("structure.", "simulation."))
-        or path.endswith(".gain")
-        or ".at." in path
-    }
-    deferred = {"parameters": stated, "fresh_noise": True} if stated != block.parameters else {}
-    study = study.model_copy(update={"robustness": block.model_copy(update=deferred)})
-    plan_samples(replace(problem, study=study), None)
 
 
 def execution_of(context: Context, folder: str) -> Execution:
