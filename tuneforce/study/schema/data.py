@@ -74,7 +74,7 @@ def _array(value: Any, info: ValidationInfo, key: tuple[str, ...]) -> np.ndarray
     if isinstance(value, list):
         value = [np.nan if item is None else item for item in value]
     elif isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = TypeAdapter(Numbers).validate_python(value, context=info.context)
     except ValidationError as error:
