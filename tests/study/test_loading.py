@@ -53,6 +53,8 @@ FORMS = {
     "curly quotes": STUDY.replace("name: top", "name: “top”"),
     "typeset minus": STUDY.replace("-1}", "−1}"),
     "document markers": f"%YAML 1.2\n---\n{STUDY}...\n---\n",
+    "pasted with its fence": f"```yaml\n{STUDY}```\n",
+    "quoted numbers": STUDY.replace("version: 1", 'version: "1"').replace("1.5", '"1.5"'),
     "empty keys": STUDY + "virtual_sensors:\ndata:\n",
     "anchors": STUDY.replace("name: top", "<<: {type: strain, name: top}"),
 }
@@ -74,6 +76,8 @@ def test_yaml_is_version_1_2():
         ("  stiffness", "  stifness", "line 6, structure.stifness: .*Did you mean 'stiffness'"),
         ("sensors:", "Sensors:", "line 10, Sensors: .*Did you mean 'sensors'"),
         ("type: chain", "type: chian", "line 3, structure.type: .*Did you mean 'chain'"),
+        ("type: chain", "type:", "line 2, structure: The key 'type' is missing or empty"),
+        ("name: top", 'name: "a\\eb"', "line 11, .*control character"),
         ("acceleration", "accel", "line 12, sensors.top.type: .*Did you mean 'acceleration'"),
         ("weight", "wieght", "line 13, sensors.top.at.1.wieght: .*Did you mean 'weight'"),
         ("    type: acceleration\n", "", "line 11, sensors.top: The key 'type' is missing"),

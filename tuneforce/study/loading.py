@@ -1,6 +1,7 @@
 """From a file or a mapping to a validated study, and from one study to a changed one."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,7 @@ MAX_STUDY_BYTES = 2 * 2**20
 _MISTAKES_SHOWN = 3
 # What text copied from a web page or a word processor holds in place of a space, or of nothing.
 _INVISIBLE = str.maketrans("\u00a0\u2007\u2009\u202f\u3000\f", " " * 6, "\u200b\u00ad\ufeff")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
 def load_study(
@@ -82,7 +84,7 @@ def _read(path: Path) -> Origin:
         path = path / "study.yaml"
     text = read_text(path, MAX_STUDY_BYTES)
     try:
-        tree, lines = _parse(text.content.translate(_INVISIBLE))
+        tree, lines = _parse(_CODE_FENCE.sub("", text.content.translate(_INVISIBLE)))
     except YamlError as error:
         where = f"{path}, line {error.line}" if error.line else path
         raise LocatedError(f"{where}: {error}") from None

@@ -72,10 +72,11 @@ def _explain(detail: ErrorDetails) -> tuple[str, Key]:
             return f"The list {_show(found)} is too short. Add the missing values.", ()
         remedy = "Start the study with `version: 1`." if missing == "version" else "Add it."
         return f"The key '{missing}' is missing. {remedy}", ()
-    if kind == "union_tag_not_found":
+    untyped = kind == "union_tag_invalid" and isinstance(found, dict) and not found.get("type")
+    if kind == "union_tag_not_found" or untyped:
         if not isinstance(found, dict):
             return f"Expected {_EXPECTED['model_attributes_type']}, but found {_show(found)}.", ()
-        return "A key that says which kind this is, such as 'type', is missing. Add it.", ()
+        return "The key 'type' is missing or empty. Say which kind this is.", ()
     if kind in ("union_tag_invalid", "literal_error"):
         options = re.findall(r"'([^']*)'", context.get("expected_tags") or context["expected"])
         word = context.get("tag", found)
@@ -102,7 +103,7 @@ def _unknown_key(error: UnknownKey) -> str:
         remedy = "Write a key, a colon, a space and then the value."
     else:
         remedy = suggestion(str(key), error.known)
-    return f"Unknown key '{key!s:.60}'. {remedy}".strip()
+    return f"Unknown key {_show(str(key))}. {remedy}".strip()
 
 
 def _hint(found: Any) -> str:

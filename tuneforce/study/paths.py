@@ -4,6 +4,7 @@ An item of a list goes by its name, by its position counted from 1, or by `*` fo
 """
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -112,7 +113,8 @@ def follow(tree: Any, key: Sequence[str | int]) -> tuple[Key, str]:
             words.append(str(part))
             place.append(part)
             node = None
-    return tuple(place), ".".join(words)
+    # A terminal would obey a control character in a user's key.
+    return tuple(place), re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", ".".join(words))
 
 
 def _step(node: dict | list, part: str | int) -> Any:

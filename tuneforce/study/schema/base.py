@@ -6,6 +6,7 @@ return, whatever a validator produces must be valid input for the same field aga
 """
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -126,7 +127,7 @@ def _text(value: Any) -> Any:
 
 
 def _printable(name: str) -> str:
-    if not name.strip() or not name.isprintable():
+    if not name.strip() or {"Cc", "Cs", "Zl", "Zp"} & set(map(unicodedata.category, name)):
         raise ValueError(f"The name {name!r} is blank or holds a control character. Rename it.")
     return name
 

@@ -35,7 +35,7 @@ Changes = Annotated[dict[str, Any], BeforeValidator(lambda changes: changes or {
 class Study(Block):
     """What is stated is held, and what is left out is learned from the record. Units are SI."""
 
-    version: Literal[1]
+    version: Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
     """Of the study format."""
     name: Name | None = None
     """Names the result folder. By default the file's name, or its folder's for study.yaml."""
