@@ -83,7 +83,7 @@ def test_yaml_is_version_1_2():
         ("    type: acceleration\n", "", "line 11, sensors.top: The key 'type' is missing"),
         ("mass: 1.5", "mass: 1,5", "line 5, structure.mass: .*point, not a comma"),
         ("ratio: 0.02", "ratio: 0,02", "line 7, .*point, not a comma"),
-        ("ratio: 0.02", "ratio: 2%", "line 7, .*0.02 for 2%"),
+        ("mass: 1.5", "mass: 2%", "line 5, .*0.02 for 2%"),
         ("mass: 1.5", "mass: 1.5 kg", "line 5, .*Leave the unit out"),
         ("mass: 1.5", "mass: .nan", "line 5, .*finite"),
         ("count: 3", "count: true", "line 4, structure.count: Expected a number"),
