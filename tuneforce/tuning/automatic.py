@@ -34,20 +34,27 @@ def _is_complete(system: System) -> bool:
 
 
 def _settle(fit: Fit, stage: str) -> None:
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(2 if fit.likelihood.is_large else _MOST_ROUNDS):
         if fit.fit_all(stage) < _SETTLED:
             break
 
 
 def _learn(fit: Fit, kinds: list[Kind]) -> None:
+    scale = [kind for kind in kinds if kind.name == "stiffness_scale"]
+    fit.fit_variances("Learning noise and forces", (6,))
+    if scale:
+        fit.scan_stiffness(scale[0])
     fit.fit_variances("Learning noise and forces")
     if fit.add_hinted_terms(doubt_model=bool(kinds)):
-        fit.fit_variances("Learning hits and harmonics")
+        fit.fit_variances("Learning hits and harmonics", (10,))
+        if scale:
+            fit.scan_stiffness(scale[0])
+        fit.fit_variances("Learning hits and harmonics", (20,))
 
     stage = "Correcting the model" if kinds else "Learning noise and forces"
-    if scale := [kind for kind in kinds if kind.name == "stiffness_scale"]:
+    if scale:
         fit.examine(scale)
-        fit.scan_stiffness(scale[0])
+        fit.applied.add(scale[0].name)
         fit.fit_all(stage, steps=25, tolerance=2.0)
     others = [kind for kind in kinds if kind not in scale]
     if fit.likelihood.is_large and others:

@@ -15,9 +15,11 @@ _STEP = 1e-5
 
 
 def sensitivities(
-    innovations: Callable[[Vector], Innovations], point: Vector
+    innovations: Callable[[Vector], Innovations],
+    point: Vector,
+    directions: np.ndarray | None = None,
 ) -> Float[np.ndarray, "coordinate residual"]:
-    """Rows whose Gram matrix is the Fisher information.
+    """Rows whose Gram matrix is the Fisher information, along each coordinate or direction.
 
     Differences reuse the compiled filter, where forward-mode derivatives would be compiled anew,
     and their five digits are plenty here.
@@ -25,8 +27,9 @@ def sensitivities(
     base = innovations(point)
     factor = np.linalg.cholesky(np.asarray(base.cov))
     whitened = np.asarray(base.whitened)
-    rows = np.empty((len(point), whitened.size + factor.size), dtype=np.float32)
-    for index, step in enumerate(_STEP * np.eye(len(point))):
+    directions = np.eye(len(point)) if directions is None else directions
+    rows = np.empty((len(directions), whitened.size + factor.size), dtype=np.float32)
+    for index, step in enumerate(_STEP * directions):
         moved = innovations(point + step)
         # Whitened alike, the two differ by the change in the prediction alone.
         change = solve_triangular(factor, np.linalg.cholesky(np.asarray(moved.cov)), lower=True)
@@ -36,12 +39,18 @@ def sensitivities(
     return np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)
 
 
-def information(innovations: Callable[[Vector], Innovations], point: Vector) -> Matrix:
-    rows, total = sensitivities(innovations, point), np.zeros((len(point), len(point)))
+def products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Rows are kept in single precision to save memory, but summed in double."""
+    total = np.zeros((len(rows), len(others)))
     for first in range(0, rows.shape[1], 8192):
         part = rows[:, first : first + 8192].astype(float)
-        total += part @ part.T
+        total += part @ (part if others is rows else others[:, first : first + 8192]).T
     return total
+
+
+def information(innovations: Callable[[Vector], Innovations], point: Vector) -> Matrix:
+    rows = sensitivities(innovations, point)
+    return products(rows, rows)
 
 
 def covariance(precision: Matrix) -> Matrix:

@@ -75,11 +75,11 @@ class Fit:
         self.history += minimum.history
         self.converged = minimum.converged
 
-    def fit_variances(self, stage: str) -> None:
+    def fit_variances(self, stage: str, rounds: tuple[int, ...] = (10, 25)) -> None:
         """A rough fit of noise and priors, with the model as it stands."""
         self._progress(stage, next(self._steps))
         # From a poor start the curvature soon goes stale, and it is cheap to take again.
-        for steps in (10, 25) if self.likelihood.is_large else (8, 15, 30):
+        for steps in rounds:
             information = expand(self.likelihood, self.system, self.variances).information
             self.climb(stage, Space(self.system, self.variances), information, steps, 1.0)
 
@@ -121,7 +121,6 @@ class Fit:
         trials = [self.system.with_values({kind.path: scale}) for scale in _STIFFNESS_SCAN]
         gains = np.array([self.likelihood(trial) for trial in trials])
         self.system = trials[np.argmax(gains - (np.log(_STIFFNESS_SCAN) / kind.spread) ** 2 / 2)]
-        self.applied.add(kind.name)
 
     def _pays(self, system: System, index: int, history: np.ndarray) -> bool:
         unit = np.eye(len(system.unknown_forces))[index] * self.scales.force_std[index]

@@ -3,9 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
-from tuneforce.tuning.curvature import Matrix, covariance
+from tuneforce.tuning.curvature import Matrix, covariance, products, sensitivities
 from tuneforce.tuning.fit import Fit
-from tuneforce.tuning.outcome import NEARBY
 from tuneforce.tuning.parameters import Parameter, Space
 
 DRAWS = 40
@@ -39,30 +38,23 @@ def draw_departures(fit: Fit, seed: int) -> tuple[list[Parameter], Draws]:
     whole = Space(fit.system, [*examined.parameters, *rest])
     departures = np.pad(departures, ((0, 0), (0, len(whole) - len(examined))))
     if len(whole) > len(examined):
-        departures += _unexamined(fit, whole, cov, rng)
+        departures += _unexamined(fit, rest, cov, rng)
     return list(whole.parameters), departures
 
 
-def _unexamined(fit: Fit, whole: Space, cov: Matrix, rng: np.random.Generator) -> Draws:
-    """Errors in the entries beyond the first `len(cov)`, less what those would absorb of them."""
-    split = len(cov)
-
-    def gradient(departure: np.ndarray) -> np.ndarray:
-        point = whole.start + departure
-        return whole.gradient(point, fit.likelihood.with_slopes(whole.system_at(point))[1].values)
-
-    here = gradient(np.zeros(len(whole)))
+def _unexamined(fit: Fit, rest: list[Parameter], cov: Matrix, rng: np.random.Generator) -> Draws:
+    """Errors in the entries that were not examined, and what the fit would have made of them."""
     # The examined entries stand in for all, so their scatter is really shared among all.
-    spreads = np.concatenate(
-        [
-            np.full(len(k.entries) - k.fitted, k.spread * np.sqrt(k.fitted / len(k.entries)))
-            for k in fit.kinds
-        ]
+    spreads = np.repeat(
+        [kind.spread * np.sqrt(kind.fitted / len(kind.entries)) for kind in fit.kinds],
+        [len(kind.entries) - kind.fitted for kind in fit.kinds],
     )
-    draws = np.pad(_balanced_normal(rng, len(spreads)) * spreads, ((0, 0), (split, 0)))
-    for draw in draws:
-        draw[:split] = cov @ (gradient(NEARBY * draw) - here)[:split] / NEARBY
-    return draws
+    errors = _balanced_normal(rng, len(spreads)) * spreads
+    space = Space(fit.expansion.space.system, rest)
+    rows = sensitivities(
+        lambda x: fit.likelihood.innovations(space.system_at(x)), space.start, errors
+    )
+    return np.hstack([-products(fit.expansion.sensitivities, rows).T @ cov, errors])
 
 
 def _balanced_normal(rng: np.random.Generator, size: int) -> Draws:

@@ -39,6 +39,7 @@ _LOG_PRIOR -= logsumexp(_LOG_PRIOR)
 _ODDS_OF_EXACT = 0.5
 # The logarithm of the Bayes factor from which a correction is made.
 _SUPPORT = 4.0
+_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def weigh(
     space = Space(system, [*others, *(kind.parameter() for kind in kinds)])
     owner, H = space.owner - len(others), expansion.information
     # Expanded about no correction, and about the other values as they are.
-    linear = expansion.gradient + H @ np.where(owner >= 0, expansion.point, 0.0)
+    linear = expansion.gradient + H @ np.where(owner >= 0, expansion.space.start, 0.0)
     linear[owner < 0] -= expansion.gradient[owner < 0]
     kinds = list(kinds)
 
@@ -130,8 +131,11 @@ def weigh(
         return _evidence(kinds[number], kinds, np.maximum(strengths, 0), pulls)
 
     present = list(range(len(kinds)))
+    # Far from the optimum the expansion overstates, so a spread may only grow step by step.
+    limits = [_GROWTH * max(kind.spread, TYPICAL_SPREAD[kind.name]) for kind in kinds]
     for number in 3 * present:
-        kinds[number] = replace(kinds[number], spread=judge(number, present)[0])
+        spread = min(judge(number, present)[0], limits[number])
+        kinds[number] = replace(kinds[number], spread=spread)
     # One at a time, since two kinds that can stand in for each other are not both needless.
     while present:
         margins = [judge(n, present)[1] - (0 if kinds[n].stated else _SUPPORT) for n in present]
@@ -163,6 +167,4 @@ def _evidence(
         return kind.spread, float(evidence[0])
     bayes_factor = logsumexp(evidence + _LOG_PRIOR)
     weights = np.exp(evidence + _LOG_PRIOR - np.logaddexp(bayes_factor, np.log(_ODDS_OF_EXACT)))
-    # Far from the optimum the expansion overstates, so a spread stays near the typical one.
-    limits = np.array([1e-3, 4.0]) * TYPICAL_SPREAD[kind.name]
-    return float(np.clip(weights @ spreads, *limits)), float(bayes_factor)
+    return max(float(weights @ spreads), 1e-3 * TYPICAL_SPREAD[kind.name]), float(bayes_factor)

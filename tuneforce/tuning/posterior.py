@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuneforce.systems.system import System
-from tuneforce.tuning.curvature import Matrix, Vector, information
+from tuneforce.tuning.curvature import Matrix, Vector, products, sensitivities
 from tuneforce.tuning.envelope import EnvelopeSpace
 from tuneforce.tuning.gradient import Minimum, minimise
 from tuneforce.tuning.likelihood import Likelihood
@@ -22,13 +22,13 @@ _LEVEL_RANGE = 8.0
 class Expansion(NamedTuple):
     """The log-likelihood to second order around a system, by the labels of the coordinates."""
 
-    labels: list[str]
-    point: Vector
+    space: Space
     gradient: Vector
+    sensitivities: np.ndarray
     information: Matrix
 
     def information_for(self, space: Space) -> Matrix:
-        index = {label: number for number, label in enumerate(self.labels)}
+        index = {label: number for number, label in enumerate(self.space.labels)}
         rows = [index[label] for label in space.labels]
         return self.information[np.ix_(rows, rows)]
 
@@ -36,8 +36,8 @@ class Expansion(NamedTuple):
 def expand(likelihood: Likelihood, system: System, parameters: Sequence[Parameter]) -> Expansion:
     space = Space(system, parameters)
     gradient = space.gradient(space.start, likelihood.with_slopes(system)[1].values)
-    matrix = information(lambda point: likelihood.innovations(space.system_at(point)), space.start)
-    return Expansion(space.labels, space.start, gradient, matrix)
+    rows = sensitivities(lambda point: likelihood.innovations(space.system_at(point)), space.start)
+    return Expansion(space, gradient, rows, products(rows, rows))
 
 
 def climb(
