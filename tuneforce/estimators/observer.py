@@ -143,9 +143,11 @@ class Observer(Estimator):
             _State(jnp.zeros(size), memory, error_cov),
         )
 
-    def _advance(self, constants: _Constants, state: _State, y: Array) -> tuple[_State, _Row]:
+    def _advance(
+        self, constants: _Constants, state: _State, y: Array, present: Array
+    ) -> tuple[_State, _Row]:
         model, settings, readout, error_transition, error_process_cov = constants
-        present, size = ~jnp.isnan(y), len(state.mean)
+        size = len(state.mean)
         K, memory = self.gain(model, settings, state.memory, present)
         seen = model.seen_by(present)
         C, R = seen.held_observation(), seen.noise_cov
@@ -168,31 +170,35 @@ class Observer(Estimator):
     def step(
         self, constants: _Constants, state: _State, measurement: Float[Array, " sensor"]
     ) -> tuple[_State, Estimate]:
-        following, row = self._advance(constants, state, measurement)
+        following, row = self._advance(constants, state, measurement, ~jnp.isnan(measurement))
         return following, row.estimate
 
-    def _run(self, system: System, y: Array, keep: Callable[[Model, _State, _Row], Any]) -> Any:
+    def _run(
+        self, system: System, signals: Signals, keep: Callable[[Model, _State, _Row], Any]
+    ) -> Any:
         """What `keep` picks at each sample. A gradient recomputes segments, to store less."""
-        constants, first = self.start(system)
+        (constants, first), (y, known) = self.start(system), without_known_forces(system, signals)
 
         def sample(state: _State, reading: Array) -> tuple[_State, Any]:
-            following, row = self._advance(constants, state, reading)
+            # Gains that do not look at the readings are computed once for a batch of records.
+            gaps = len(signals.gap_blocks) > 0
+            present = ~jnp.isnan(reading) if gaps else jnp.ones(len(reading), dtype=bool)
+            following, row = self._advance(constants, state, reading, present)
             return following, keep(constants.model, state, row)
 
         count = -(-len(y) // _SEGMENT)
         padded = jnp.pad(y, ((0, count * _SEGMENT - len(y)), (0, 0)))
         segment = jax.checkpoint(lambda state, rows: jax.lax.scan(sample, state, rows))
         _, kept = jax.lax.scan(segment, first, padded.reshape(count, _SEGMENT, -1))
-        return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: len(y)], kept)
+        return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: len(y)], kept), known
 
     def estimate(self, system: System, signals: Signals) -> Estimate:
-        y, known = without_known_forces(system, signals)
-        estimate = self._run(system, y, lambda model, state, row: row.estimate)
+        estimate, known = self._run(system, signals, lambda model, state, row: row.estimate)
         return Estimate(estimate.mean + known, estimate.std)
 
     def mean(self, system: System, signals: Signals) -> Float[Array, "time output"]:
-        y, known = without_known_forces(system, signals)
-        return self._run(system, y, lambda model, state, row: row.estimate.mean) + known
+        mean, known = self._run(system, signals, lambda model, state, row: row.estimate.mean)
+        return mean + known
 
     def innovations(self, system: System, signals: Signals) -> Innovations:
         """They have unit variance under a right model, but only an optimal gain makes them white.
@@ -205,10 +211,9 @@ class Observer(Estimator):
             cov = C @ state.error_cov[:size, :size] @ C.T + model.noise_cov
             return row.whitened, cov, row.log_likelihood
 
-        y = without_known_forces(system, signals)[0]
-        whitened, covs, terms = self._run(system, y, keep)
-        last_complete = len(y) - 1 - jnp.argmin(jnp.isnan(y).any(axis=1)[::-1])
-        return Innovations(whitened, covs[last_complete], terms.sum())
+        (whitened, covs, terms), _ = self._run(system, signals, keep)
+        complete = ~jnp.isnan(signals.measurements).any(axis=1)
+        return Innovations(whitened, covs[-1 - jnp.argmax(complete[::-1])], terms.sum())
 
     def settled_loop(self, system: System, samples: int) -> Square:
         """What multiplies the error at each sample, after this many complete ones."""

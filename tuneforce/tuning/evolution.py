@@ -31,7 +31,7 @@ def evolve(
     lower, upper = box(space)
     problem = Problem(n_var=len(space), n_obj=1, xl=lower, xu=upper)
     # Noise levels and priors trade off along slanted valleys, which a high crossover rate follows.
-    algorithm = DE(population, sampling=LHS(), variant="DE/target-to-best/1/bin", F=0.7, CR=0.9)
+    algorithm = DE(population, sampling=LHS(), variant="DE/best/1/bin", F=0.6, CR=0.9)
     algorithm.setup(problem, termination=NoTermination(), seed=seed)
     history, converged = [], False
     while len(history) < generations and not converged:

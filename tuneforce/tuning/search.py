@@ -18,6 +18,8 @@ Function = Callable[[Float[Array, " value"]], Float[Array, ""]]
 
 # Candidates in one vmapped call. More gain no speed, and memory grows with them.
 _MOST_AT_ONCE = 64
+# Candidates times the function's data, from which optimised code repays its longer compilation.
+_WORTH_OPTIMISING = 50_000
 
 
 class Curve(NamedTuple):
@@ -53,7 +55,8 @@ def _in_batches(kernel: Callable, function: Function, values: np.ndarray) -> lis
         function = jax.tree_util.Partial(function)
     count = -(-len(values) // _MOST_AT_ONCE)
     batches = np.resize(values, (count, -(-len(values) // count), values.shape[1]))
-    run = compiled(kernel, optimise=True)
+    work = len(values) * sum(np.size(leaf) for leaf in jax.tree.leaves(function))
+    run = compiled(kernel, optimise=work > _WORTH_OPTIMISING)
     results = [jax.tree.leaves(run(function, batch)) for batch in batches]
     return [np.concatenate(parts)[: len(values)] for parts in zip(*results, strict=True)]
 
