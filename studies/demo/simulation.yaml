@@ -29,4 +29,4 @@ simulation:
       - {type: random, std: 250, band_hz: [0, 0.6]}
       - {type: random, std: 80, band_hz: [0.6, 6]}
   noise: 0.02
-  changes: {structure.sections.tube.young_modulus: 201.6e9}
+  changes: {structure.sections.tube.thickness: 0.0078}

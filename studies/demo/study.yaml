@@ -1,6 +1,6 @@
 # A mast in gusts: the wind force and the stress at its foot, from a record file.
-# No noise or prior is stated. The record is simulated by simulation.yaml, from a mast 4% softer
-# than this model. Its true force and stress are in the file too, and serve only to score the result.
+# No noise or prior is stated. The record is simulated by simulation.yaml, from a mast whose wall
+# is 0.2 mm thinner. The file also holds the truth, which serves only to score the result.
 version: 1
 structure:
   type: frame

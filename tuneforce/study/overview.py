@@ -32,7 +32,7 @@ def figure(value: float | None) -> str:
     """Three digits, or a dash for what is not known."""
     if value is None:
         return "-"
-    return f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:.3g}"
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def overview(summary: dict[str, Any]) -> Overview:
