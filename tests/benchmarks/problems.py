@@ -28,6 +28,7 @@ class Problem:
     study: dict
     forces: np.ndarray
     response: np.ndarray
+    noise_std: np.ndarray
 
 
 def _named(kind, places):
@@ -171,7 +172,8 @@ def make_problem(seed):
         1 / (FINER * rate_hz),
     )[lead::FINER]
     clean = truth[:, : len(sensors)]
-    noisy = clean + noise * clean.std(axis=0) * rng.normal(size=clean.shape)
+    noise_std = noise * clean.std(axis=0)
+    noisy = clean + noise_std * rng.normal(size=clean.shape)
     study["data"] = {"values": {s["name"]: noisy[:, i] for i, s in enumerate(sensors)}}
     label = f"{name}, {'+'.join(kinds)}, {error}, {noise:.0%} noise"
-    return Problem(label, study, forces[lead::FINER], truth[:, len(sensors) :])
+    return Problem(label, study, forces[lead::FINER], truth[:, len(sensors) :], noise_std)

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
+from tuneforce.compilation import compiled
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System, make_system, noise_mixing
 
@@ -76,6 +78,21 @@ def with_channels(system: System, sensors: Sequence[str], virtual_sensors: Seque
         structure=replace(structure, **chosen),
         sensors=sensors,
         virtual_sensors=virtual_sensors,
+    )
+
+
+def unknowns_to_sensors(system: System) -> Plant:
+    """The plant from the unknown forces to the sensors, in NumPy."""
+    # Without priors, which play no part, all stages of a tuning share one compilation.
+    forces = [replace(force, prior=()) for force in system.forces]
+    bare = replace(_rebuilt(system, system.stated(), forces=forces), envelope=None)
+    plant = jax.tree.map(np.asarray, compiled(System.plant)(bare))
+    unknown, sensors = ~system.is_known, len(system.sensors)
+    return replace(
+        plant,
+        input=plant.input[:, unknown],
+        observation=plant.observation[:sensors],
+        feedthrough=plant.feedthrough[:sensors, unknown],
     )
 
 

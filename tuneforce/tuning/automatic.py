@@ -100,7 +100,7 @@ def tune(
         system = long_records.extend(fit, signals, window)
     else:
         system = fit.system
-    idle = families.idle_terms(fit.likelihood, fit.system, fit.open_forces)
+    idle = families.idle_terms(fit.likelihood, fit.system, fit.scales, fit.open_forces)
 
     drawn, fitted = Space(system, parameters), Space(system, fit.space.parameters)
     draws = drawn.values(drawn.start + departures)

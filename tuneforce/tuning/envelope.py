@@ -54,6 +54,8 @@ def with_levels(system: System, levels: Levels) -> System:
 
 def find_hits(scores: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " level"]:
     """The levels around the times at which a force's scores stand out."""
+    if len(scores) < 2 * BLOCK:
+        return np.zeros(0, dtype=bool)
     outstanding = np.zeros(len(scores), dtype=bool)
     for width in (width for width in _HIT_WIDTHS if width == 1 or 60 * width <= len(scores)):
         size = np.abs(np.convolve(scores, np.hanning(width + 2), mode="same"))

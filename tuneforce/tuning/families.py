@@ -16,11 +16,13 @@ from tuneforce.systems.variations import prior_terms, with_prior
 from tuneforce.tuning.envelope import LEVEL, levels_of, transient_terms, with_levels
 from tuneforce.tuning.harmonics import MOST_HARMONICS
 from tuneforce.tuning.likelihood import Likelihood
-from tuneforce.tuning.starting import DEFAULT_PRIOR, Scales, searchable
+from tuneforce.tuning.starting import DEFAULT_PRIOR, Scales, may_hide, searchable
 
 # The log-likelihood that a term must be worth: about one for each of its numbers, and for a
 # harmonic or a hit also the price of having looked at every frequency or time.
 PRICE = {"markov": 2.0, "cascade": 5.0, "oscillator": 12.0, "transient": 25.0}
+# The share of a force below which a term does not show in its band.
+_FAINT = 0.02
 
 Terms = list[dict[str, Any]]
 
@@ -45,14 +47,17 @@ def with_further_terms(
     if hits and "transient" not in force.prior:
         corner_hz = max(scales.force_corner_hz[index], 0.02 / step_s)
         added.append({"type": "transient", "frequency_hz": corner_hz, "damping_ratio": 0.7})
-    for cycles in harmonics[: MOST_HARMONICS - force.prior.count("oscillator")]:
+    terms, starts = prior_terms(system, force.name), searchable(system, scales)
+    for cycles in harmonics:
+        present = [t["frequency_hz"] * step_s for t in terms + added if t["type"] == "oscillator"]
+        if len(present) >= MOST_HARMONICS or np.isclose(cycles, present, 0, 1.5 / length).any():
+            continue
         # As narrow as the record can resolve.
         line = {"frequency_hz": cycles / step_s, "damping_ratio": 0.1 / (cycles * length)}
         added.append({"type": "oscillator", "std": 0.3 * scales.force_std[index]} | line)
     if not added:
         return system
     # The default terms stood in for what is now added, so they start afresh, and weaker.
-    terms, starts = prior_terms(system, force.name), searchable(system, scales)
     for term, (family, prefix) in zip(terms, force.terms(), strict=True):
         if family in DEFAULT_PRIOR:
             strength = min(term["std"], 0.2 * starts[prefix + "std"][0])
@@ -82,14 +87,20 @@ def _silenced(system: System, prefix: str) -> System:
     return replace(system, envelope=replace(system.envelope, std=system.envelope.std * others))
 
 
-def idle_terms(likelihood: Likelihood, system: System, open_forces: Collection[str]) -> set[str]:
+def idle_terms(
+    likelihood: Likelihood, system: System, scales: Scales, open_forces: Collection[str]
+) -> set[str]:
     """The paths of the terms that are not worth their price. One stationary term always stays,
     so that the band shows how large a force could hide in the noise."""
     best, idle = likelihood(system), set()
-    for force in (force for force in system.unknown_forces if force.name in open_forces):
+    for force, strength in zip(system.unknown_forces, scales.force_std, strict=True):
         stationary = sum(family != "transient" for family in force.prior)
         for family, prefix in reversed(list(force.terms())):
-            if family != "transient" and stationary == 1:
+            is_last = family != "transient" and stationary == 1
+            shows_doubt = (
+                may_hide(system, family) and system.value(prefix + "std") > _FAINT * strength
+            )
+            if force.name not in open_forces or is_last or shows_doubt:
                 continue
             trial = _silenced(system, prefix)
             if (value := likelihood(trial)) > best - PRICE[family]:

@@ -6,7 +6,6 @@ from itertools import count
 import numpy as np
 
 from tuneforce.estimators.contract import Signals
-from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.system import System
@@ -122,13 +121,6 @@ class Fit:
         gains = np.array([self.likelihood(trial) for trial in trials])
         self.system = trials[np.argmax(gains - (np.log(_STIFFNESS_SCAN) / kind.spread) ** 2 / 2)]
 
-    def _pays(self, system: System, index: int, history: np.ndarray) -> bool:
-        unit = np.eye(len(system.unknown_forces))[index] * self.scales.force_std[index]
-        return (
-            self.likelihood.gain_from(system, np.outer(history, unit))
-            > families.PRICE["oscillator"]
-        )
-
     def revive(self) -> None:
         """A term that has faded has no gradient left, so try each at larger strengths."""
         best = self.likelihood(self.system)
@@ -139,29 +131,45 @@ class Fit:
                     if (value := self.likelihood(trial)) > best + 1:
                         self.system, best = trial, value
 
+    def _harmonics(self, index: int, scores: np.ndarray, doubt_model: bool) -> list[float]:
+        doubtful, system = np.zeros(0), self.system
+        if doubt_model and isinstance(model := system.structure, ModalModel):
+            circular = np.sqrt(np.diag(model.stiffness)[: model.mode_count])
+            doubtful = circular * float(system.step_s) / (2 * np.pi)
+        lines = find_harmonics(scores, np.asarray(self.likelihood.signals.measurements), doubtful)
+        # Between hits nothing damps the scores, so there the resonances themselves look sharp.
+        trusted = "transient" not in system.unknown_forces[index].prior
+        unit = np.eye(len(system.unknown_forces))[index] * self.scales.force_std[index]
+        return [
+            cycles
+            for cycles, is_plain in lines
+            if (is_plain and trusted)
+            or self.likelihood.gain_from(system, np.outer(best_sinusoid(scores, cycles), unit))
+            > families.PRICE["oscillator"]
+        ]
+
     def add_hinted_terms(self, doubt_model: bool, new_terms: bool = True) -> bool:
         """Look for hits and harmonics in what the priors leave unexplained. True if any."""
         before, length = self.system, len(self.likelihood.signals)
         open_forces = self.open_forces if new_terms else set()
         if not (open_forces or (self.learns_envelope and transient_terms(before))):
             return False
-        doubtful = np.zeros(0)
-        if doubt_model and isinstance(model := before.structure, ModalModel):
-            doubtful = np.sqrt(np.diag(model.stiffness)) * float(before.step_s) / (2 * np.pi)
-            doubtful = doubtful[: model.mode_count]
-        y = np.asarray(self.likelihood.signals.measurements)
+        hits, lines = {}, {}
         for index, scores in enumerate(self.likelihood.force_scores(before).T):
             force = before.unknown_forces[index]
-            may_hit = self.learns_envelope and length >= 2 * BLOCK
-            may_hit &= "transient" in force.prior or (force.name in open_forces and not self.causal)
-            hits = find_hits(scores) if may_hit else np.zeros(0, dtype=bool)
-            if force.name in open_forces:
-                # A hit's spectrum is no guide to harmonics.
-                lines = [] if hits.any() else find_harmonics(scores, y, doubtful)
-                lines = [c for c in lines if self._pays(before, index, best_sinusoid(scores, c))]
-                self.system = families.with_further_terms(
-                    self.system, index, self.scales, length, bool(hits.any()), lines
-                )
-            if hits.any():
-                self.system = families.with_hits(self.system, index, self.scales, length, hits)
+            is_open = force.name in open_forces
+            may_hit = "transient" in force.prior or (is_open and not self.causal)
+            if may_hit and self.learns_envelope and (found := find_hits(scores)).any():
+                hits[index] = found
+            # A hit's spectrum is no guide to harmonics.
+            if is_open:
+                lines[index] = [] if index in hits else self._harmonics(index, scores, doubt_model)
+        # Which force a line belongs to is for the fit to say, so each is offered to all.
+        everyones = [cycles for own in lines.values() for cycles in own]
+        for index, own in lines.items():
+            self.system = families.with_further_terms(
+                self.system, index, self.scales, length, index in hits, own + everyones
+            )
+        for index, found in hits.items():
+            self.system = families.with_hits(self.system, index, self.scales, length, found)
         return self.system is not before

@@ -13,6 +13,7 @@ from tuneforce.estimators.contract import Signals
 from tuneforce.kalman.model import Innovations
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
+from tuneforce.systems.variations import unknowns_to_sensors
 
 # In states times samples.
 _LARGE = 400_000
@@ -44,16 +45,8 @@ def _with_slopes(system: System, signals: Signals) -> tuple[Innovations, tuple]:
     return innovations, slopes
 
 
-def _traced_to_forces(system: System, slope: Float[Array, "time sensor"]) -> Array:
-    """Run the plant's adjoint, which turns a slope along the measurements into one along forces."""
-    plant, sensors = system.plant(), slope.shape[1]
-    seen, direct = plant.observation[:sensors], plant.feedthrough[:sensors]
-    adjoint = Plant(plant.transition.T, seen.T, plant.input.T, direct.T, plant.process_cov)
-    return -adjoint.response(slope[::-1])[::-1, ~system.is_known]
-
-
-def _response(system: System, forces: Float[Array, "time force"]) -> Array:
-    return system.plant().response(forces @ np.eye(len(system.forces))[~system.is_known])
+def _respond(plant: Plant, forces: Float[Array, "time force"]) -> Array:
+    return plant.response(forces)
 
 
 def is_large(system: System, signals: Signals) -> bool:
@@ -90,7 +83,7 @@ class Likelihood:
     def gain_from(self, system: System, forces: Float[np.ndarray, "time force"]) -> float:
         """What the likelihood would gain from these further unknown forces, at their best size."""
         y = np.asarray(self.signals.measurements)
-        response = np.asarray(compiled(_response)(system, forces))[:, : y.shape[1]]
+        response = np.asarray(compiled(_respond)(unknowns_to_sensors(system), forces))
         rise, fall = (self(system, y + sign * response) - self(system) for sign in (1, -1))
         # The log-likelihood is a parabola in that size.
         return (rise - fall) ** 2 / (-8 * (rise + fall)) if rise + fall < 0 else 0.0
@@ -102,4 +95,7 @@ class Likelihood:
         spectrum.
         """
         slope = np.nan_to_num(self.with_slopes(system)[1].measurements)
-        return np.asarray(compiled(_traced_to_forces)(system, slope))
+        plant = unknowns_to_sensors(system)
+        backwards = (plant.transition.T, plant.observation.T, plant.input.T, plant.feedthrough.T)
+        adjoint = Plant(*backwards, plant.process_cov)
+        return -np.asarray(compiled(_respond)(adjoint, slope[::-1]))[::-1]

@@ -7,9 +7,10 @@ from jaxtyping import Float
 
 from tuneforce.compilation import compiled
 from tuneforce.estimators.contract import Signals, without_known_forces
+from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
-from tuneforce.systems.variations import with_prior
+from tuneforce.systems.variations import unknowns_to_sensors, with_prior
 from tuneforce.tuning.parameters import Parameter
 
 # A band of random load, and a slow part that may be static.
@@ -40,11 +41,11 @@ def _bridged(measurements: np.ndarray) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _band_gains(plant: Plant, sensors: int, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _band_gains(plant: Plant, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per band and sensor, the power that each unit force and the unit process noise cause."""
     shifted = np.exp(2j * np.pi * cycles)[..., None, None] * np.eye(len(plant.transition))
-    seen = np.linalg.solve(shifted - plant.transition.T, plant.observation[:sensors].T).mT
-    by_force = np.abs(seen @ plant.input + plant.feedthrough[:sensors]) ** 2
+    seen = np.linalg.solve(shifted - plant.transition.T, plant.observation.T).mT
+    by_force = np.abs(seen @ plant.input + plant.feedthrough) ** 2
     by_noise = np.sum(seen @ plant.process_cov * seen.conj(), axis=-1).real
     return by_force.mean(axis=1), by_noise.mean(axis=1)
 
@@ -61,7 +62,7 @@ def measure_scales(system: System, signals: Signals) -> Scales:
     y = np.asarray(signals.measurements)
     if system.is_known.any():
         y = np.asarray(compiled(without_known_forces)(system, signals)[0])
-    y, length, sensors = _bridged(y), len(y), len(system.sensors)
+    y, length = _bridged(y), len(y)
     taper = np.hanning(length + 2)[1:-1, None]
     periodogram = np.abs(np.fft.rfft(y * taper, axis=0)) ** 2 / np.sum(taper**2)
     edges = np.unique(np.geomspace(1, len(periodogram), _BANDS).round().astype(int))
@@ -71,11 +72,11 @@ def measure_scales(system: System, signals: Signals) -> Scales:
     rms = np.where(rms > 0, rms, 1.0)
     floor = np.sqrt(power[widths >= min(16, widths.max())].min(axis=0))
 
-    plant = Plant(**{k: np.asarray(v) for k, v in vars(compiled(System.plant)(system)).items()})
+    plant = unknowns_to_sensors(system)
     offsets = (np.arange(_POINTS_PER_BAND) + 0.5) / _POINTS_PER_BAND
     cycles = (edges[:-1, None] + offsets * widths[:, None]) / length
-    by_force, by_noise = _band_gains(plant, sensors, cycles)
-    by_force, shares = by_force[..., ~system.is_known], widths / widths.sum()
+    by_force, by_noise = _band_gains(plant, cycles)
+    shares = widths / widths.sum()
 
     # No force can be stronger than the sensor that would see it best allows.
     spectrum = _least_ratio(power[..., None], by_force, axis=1)
@@ -90,7 +91,7 @@ def measure_scales(system: System, signals: Signals) -> Scales:
         force_std=np.sqrt(weights @ spectrum),
         force_corner_hz=corner / float(system.step_s),
         process_std=float(_least_ratio(rms, np.sqrt(shares @ by_noise))),
-        start_std=float(_least_ratio(rms, np.linalg.norm(plant.observation[:sensors], axis=1))),
+        start_std=float(_least_ratio(rms, np.linalg.norm(plant.observation, axis=1))),
         duration_s=length * float(system.step_s),
     )
 
@@ -98,6 +99,21 @@ def measure_scales(system: System, signals: Signals) -> Scales:
 def _fading(path: str, start: float, scale: float) -> tuple[float, Parameter]:
     """A strength that sinks out of sight unless the record asks for it."""
     return start, Parameter(path, 1e-7 * scale, 1e4 * scale, prior_std=4.0, prior_mean=1e-3 * scale)
+
+
+def _lasting(path: str, start: float, scale: float) -> tuple[float, Parameter]:
+    """A strength that stays unless the record rules it out."""
+    return start, Parameter(path, 1e-7 * scale, 1e4 * scale, prior_std=1.5, prior_mean=0.5 * scale)
+
+
+def may_hide(system: System, family: str) -> bool:
+    """Whether a term is one or two numbers that the sensors see, but may not tell from another
+    force's. Letting such a term fade would pick one explanation, and hide the doubt."""
+    structure = system.structure
+    sees_statics = (
+        isinstance(structure, ModalModel) and 0 in structure.derivatives[: len(system.sensors)]
+    )
+    return family == "oscillator" or (family == "markov" and sees_statics)
 
 
 def _ranged(path: str, start: float, lower: float, upper: float) -> tuple[float, Parameter]:
@@ -114,7 +130,7 @@ def searchable(system: System, scales: Scales) -> dict[str, tuple[float, Paramet
             system.sensors, scales.noise_std, scales.signal_rms, strict=True
         )
     ]
-    found.append(_ranged("noise.start_share", 1.0, 1e-3, 1e3))
+    found.append(_ranged("noise.start_share", 1.0, 1e-3, 3.0))
     found.append(_fading("noise.start_std", 0.1 * scales.start_std, scales.start_std))
     if isinstance(system.structure, Plant):
         found.append(_ranged("noise.process_std", 1.0, 1e-2, 1e2))
@@ -127,14 +143,18 @@ def searchable(system: System, scales: Scales) -> dict[str, tuple[float, Paramet
             rate_hz = corner_hz / 30**number
             if family == "markov" and number:
                 rate_hz = min(rate_hz, 1 / duration_s)
-            strength = std * np.sqrt(rate_hz) if family == "random_walk" else std / 2**number
+            strength = (
+                std * np.sqrt(rate_hz) if family == "random_walk" else std / (2 if number else 1)
+            )
             # A term that could ring would explain a wrong natural frequency away.
             least_damping = 1e-6 if family == "oscillator" else 0.25
             # Nor should a cascade take the place of a slow term, which does that job better.
             most_damping = 3.0 if family == "cascade" else 30.0
             least_hz = 0.003 / step_s if family == "transient" else 0.05 / duration_s
             found += [
-                _fading(prefix + "std", strength, strength),
+                (_lasting if may_hide(system, family) else _fading)(
+                    prefix + "std", strength, strength
+                ),
                 _ranged(prefix + "time_constant_s", 0.16 / rate_hz, step_s / 10, 1e3 * duration_s),
                 _ranged(prefix + "frequency_hz", rate_hz, least_hz, 0.5 / step_s),
                 _ranged(prefix + "damping_ratio", 0.7, least_damping, most_damping),
