@@ -77,7 +77,10 @@ class AugmentedWithDummies(Estimator):
         )
 
     def innovations(self, system: System, signals: Signals) -> Innovations:
-        """Of the real sensors. The likelihood is theirs given the dummies, which are no data."""
+        """Of the real sensors. The likelihood is theirs given the dummies, which are no data.
+
+        The two densities start from their own steady covariances, so only the start is inexact.
+        """
         sensors, inner = len(system.sensors), Augmented(self.smooth)
         both = inner.innovations(*_widened(system, signals, sensors))
         alone = inner.innovations(*_widened(system, signals, 0))

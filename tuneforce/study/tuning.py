@@ -1,6 +1,7 @@
 """From a study's `estimator` and `tuning` blocks to an estimator and a tuned system."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def build_estimator(block: estimator_schema.Estimator) -> Estimator:
     if block.type == "augmented":
         kind = AugmentedWithDummies if block.dummy_displacements else Augmented
         return kind(smooth=not block.is_causal)
-    return {"dual": Dual, "least_squares": LeastSquares, "joint": Joint}[block.type]()
+    return {"dual": Dual(), "least_squares": LeastSquares(), "joint": Joint()}[block.type]
 
 
 def estimator_values(block: estimator_schema.Estimator) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def tune_study(
         estimator,
         system,
         signals,
-        Plan(**dict(tuning) | {"parameters": requests}),
+        replace(Plan(**dict(tuning)), parameters=requests),
         update=update,
         uncertainty=uncertainty,
         reference=reference,

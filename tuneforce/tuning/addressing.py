@@ -197,7 +197,7 @@ def address(
     A prior is centred on the value that `given` states. An error's key is the request's index.
     """
     given = system if given is None else given
-    parameters, names, taken = [], [], set[int]()
+    parameters, names, taken = list[Parameter](), list[str](), set[int]()
     for index, request in enumerate(requests):
         try:
             found = matches(system, request.path)

@@ -46,7 +46,7 @@ def descend(
     points = np.vstack([space.start, lower + shares * (upper - lower)])
     if optimiser == "adam":
         return _adam(function, space, points, steps, progress)
-    start, history = space.start, ()
+    start, history = space.start, tuple[float, ...]()
     if starts > 1:
         scouted = _adam(function, space, points, min(steps, _SCOUTING_STEPS), progress)
         start, history = scouted.point, scouted.history

@@ -33,7 +33,7 @@ def evolve(
     # Noise levels and priors trade off along slanted valleys, which a high crossover rate follows.
     algorithm = DE(population, sampling=LHS(), variant="DE/best/1/bin", F=0.6, CR=0.9)
     algorithm.setup(problem, termination=NoTermination(), seed=seed)
-    history, converged = [], False
+    history, converged = list[float](), False
     while len(history) < generations and not converged:
         candidates = algorithm.ask()
         found = costs(function, space, candidates.get("X"))

@@ -14,17 +14,17 @@ from tuneforce.estimators.observer import Observer, change_cov
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.system import System
 from tuneforce.tuning import objectives
-from tuneforce.tuning.addressing import FORGETTING
+from tuneforce.tuning.addressing import FORGETTING, default_bounds
 from tuneforce.tuning.parameters import Parameter, Point, Space
 from tuneforce.tuning.search import Function, costs
 
 DRIFT = "estimator.drift_std"
 _GRID = 8
-# How far from its natural size a value may lie, either way.
-_REACH = 1e3
 _SETTLING_SAMPLES = 2000
 # An error that grows this much over the record makes the estimate meaningless.
 _RUNAWAY = 100.0
+# Rounding moves the double root that accelerometers leave at 1 by up to this.
+_MARGINAL = 1 + 1e-5
 
 
 def left_out(system: System, slot_path: str) -> np.ndarray:
@@ -66,9 +66,8 @@ def open_values(
         filled = np.where(wanted, sizes[slot.path], np.ravel(system.value(slot.path)))
         system = system.with_values({slot.path: filled.reshape(slot.shape)})
         for entry in np.flatnonzero(wanted).tolist():
-            bounds = filled[entry] / _REACH, filled[entry] * _REACH
-            bounds = (0.01, 0.9999) if slot.path == FORGETTING else bounds
-            parameters.append(Parameter(slot.path, *bounds, entries=(entry,)))
+            lower, upper = default_bounds(slot.path, filled[entry])
+            parameters.append(Parameter(slot.path, lower, upper, entries=(entry,)))
             force = system.unknown_forces[entry].name
             names.append(f"{slot.path}.{force}" if slot.shape else slot.path)
     return system, parameters, names
@@ -124,7 +123,7 @@ def check_stability(estimator: Estimator, system: System, samples: int) -> None:
     run = compiled(_settled_loop, static=(0,))
     loop = np.asarray(run(estimator, bare, min(samples, _SETTLING_SAMPLES)))
     growth = np.abs(np.linalg.eigvals(loop)).max() if np.isfinite(loop).all() else np.inf
-    if growth > _RUNAWAY ** (1 / samples):
+    if growth > max(_RUNAWAY ** (1 / samples), _MARGINAL):
         pace = f"by {100 * (growth - 1):.2g}% per sample" if np.isfinite(growth) else "at once"
         raise InputError(
             f"With these sensors and values the estimator is unstable: its error grows {pace}. "

@@ -1,0 +1,139 @@
+"""From a study to an estimate: every estimator with no settings, and every search."""
+
+from functools import cache
+
+import jax
+import numpy as np
+import pytest
+
+import tuneforce
+from tests.estimators.chains import chain_system, markov_forces, response, slow_pulse
+from tuneforce.errors import InputError
+from tuneforce.systems.system import System
+
+LENGTH = 512
+SENSORS = {"a2": "acceleration", "d1": "displacement", "d2": "displacement"}
+CORRELATION = np.array([[1, 0, 0], [0, 1, 0.7], [0, 0.7, 1]])
+
+
+@cache
+def record(load, stiffness_scale=1.0, correlated=False):
+    """The sensors with 2% of noise, and the true force."""
+    rng = np.random.default_rng(0)
+    truth = chain_system(2, (2,), tuple(SENSORS))
+    truth = truth.with_values({"structure.correction.stiffness_scale": stiffness_scale})
+    force = slow_pulse(LENGTH) if load == "pulse" else markov_forces(rng, LENGTH, 1)
+    clean = response(jax.jit(System.plant)(truth), force)
+    noise = rng.multivariate_normal(np.zeros(3), CORRELATION if correlated else np.eye(3), LENGTH)
+    return clean + 0.02 * clean.std(axis=0) * noise, force[:, 0]
+
+
+def study(data, prior=None, **blocks):
+    return {
+        "version": 1,
+        "sample_rate_hz": 100,
+        "structure": {
+            "type": "chain",
+            "count": 2,
+            "mass": 0.35,
+            "stiffness": 650,
+            "damping": {"type": "modal", "ratio": 0.05},
+        },
+        "forces": [{"name": "push", "at": {"dof": 2}, "prior": prior}],
+        "sensors": [
+            {"name": name, "type": kind, "at": {"dof": int(name[1])}}
+            for name, kind in SENSORS.items()
+        ],
+        "data": {"values": dict(zip(SENSORS, data[0].T, strict=True))},
+    } | blocks
+
+
+def error(result, data):
+    return np.linalg.norm(result.estimates["push"] - data[1]) / np.linalg.norm(data[1])
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    ["augmented", "dual", "least_squares", "joint", {"dummy_displacements": True}],
+    ids=str,
+)
+def test_every_estimator_finds_a_slow_pulse_with_no_settings(estimator):
+    data = record("pulse")
+    result = tuneforce.run(study(data, estimator=estimator))
+    assert error(result, data) < 0.03
+    mean, std = result.estimates["push"], result.estimates["push_std"]
+    assert np.mean(np.abs(mean - data[1]) < 1.96 * std) > 0.85
+
+    again = tuneforce.run(result.study)
+    assert again.study.tuning.method == "none"
+    np.testing.assert_allclose(again.estimates["push"], mean, atol=1e-8)
+
+
+def searched(data, **tuning):
+    """The force's strength is stated a hundred times too low, and is then searched."""
+    prior = {"type": "markov", "std": 0.1, "time_constant_s": 0.2}
+    stated = study(
+        data, prior, tuning=tuning, noise={"process_std": 0, "start_std": 0, "start_share": 1}
+    )
+    stated["structure"]["update"] = "none"
+    for sensor, column in zip(stated["sensors"], data[0].T, strict=True):
+        sensor["noise_std"] = 0.02 * column.std()
+    return tuneforce.run(stated)
+
+
+def test_the_three_searches_reach_comparable_errors():
+    data, strength = record("random"), {"path": "forces.*.prior.std", "bounds": [0.01, 1000]}
+    methods = "gradient", "l_curve", "differential_evolution"
+    results = {method: searched(data, method=method, parameters=strength) for method in methods}
+    errors = [error(result, data) for result in results.values()]
+    assert max(errors) < 1.25 * min(errors)
+    assert max(errors) < error(searched(data, method="none"), data) / 3
+
+    for method in ("gradient", "differential_evolution"):
+        fitted = results[method].summary["learned"]["forces.push.prior.1.std"]
+        assert fitted["value"] == pytest.approx(10, abs=3 * fitted["standard_error"])
+        # The standard error of a standard deviation from N samples.
+        assert fitted["standard_error"] == pytest.approx(10 / np.sqrt(2 * LENGTH), rel=0.2)
+    curve = results["l_curve"].tables["l_curve.csv"]
+    (chosen,) = np.asarray(curve["value"])[np.asarray(curve["chosen"]) == 1]
+    assert results["l_curve"].study.forces[0].prior[0].std == pytest.approx(chosen)
+
+
+def test_a_stiffness_and_a_full_noise_covariance_are_recovered():
+    scale = {"path": "structure.correction.stiffness_scale", "prior_std": 0.1}
+    named = ["forces.*.prior.std", "sensors.*.noise_std", "noise.correlation", scale]
+    learned = searched(record("random", 0.95, True), parameters=named).summary["learned"]
+    truth = {scale["path"]: 0.95, "noise.correlation.3.2": 0.7}
+    for path, value in truth.items():
+        assert learned[path]["standard_error"] < 0.05 * value
+        assert learned[path]["value"] == pytest.approx(
+            value, abs=3 * learned[path]["standard_error"]
+        )
+
+
+def test_a_bound_and_an_unfinished_search_are_warned_of():
+    data = record("random")
+    bounded = searched(data, parameters={"path": "forces.*.prior.std", "bounds": [0.01, 1]})
+    assert bounded.summary["learned"]["forces.push.prior.1.std"]["at_bound"]
+    assert any("ended at a bound" in warning for warning in bounded.warnings)
+    hurried = searched(data, parameters="forces.*.prior.std", steps=1)
+    assert not hurried.summary["tuning"]["converged"]
+    assert any("tuning.steps" in warning for warning in hurried.warnings)
+
+
+@pytest.mark.parametrize(
+    ("blocks", "words"),
+    [
+        ({"estimator": {"type": "dual", "smooth": True}}, "cannot smooth"),
+        ({"estimator": {"forgetting_factor": 0.9}}, "belongs to the least_squares"),
+        ({"estimator": {"type": "dual", "drift_std": [1, 2]}}, "shape"),
+        ({"tuning": {"population": 20}}, "belongs to the method differential_evolution"),
+        ({"tuning": {"parameters": {"path": "*.gain", "bounds": [2, 1]}}}, "leave no room"),
+        ({"tuning": {"parameters": "sensors.a9.gain"}}, "matches no parameter"),
+        ({"tuning": {"objective": "reference"}}, "No unknown force has a reference"),
+        ({"tuning": "none"}, "leaves out forces.push.prior"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_tuned(blocks, words):
+    with pytest.raises(InputError, match=words):
+        tuneforce.run(study(record("pulse"), **blocks))

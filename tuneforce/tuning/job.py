@@ -1,0 +1,95 @@
+"""One estimator on one record: builds the objective and runs the search that a plan names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.estimators.contract import Estimator, Signals, make_signals
+from tuneforce.estimators.observer import Observer
+from tuneforce.progress import Progress
+from tuneforce.systems.system import System
+from tuneforce.tuning import objectives, own_values
+from tuneforce.tuning.addressing import FORGETTING
+from tuneforce.tuning.descent import descend
+from tuneforce.tuning.evolution import evolve
+from tuneforce.tuning.l_curve import trace_l_curves
+from tuneforce.tuning.objectives import Likelihood, Objective
+from tuneforce.tuning.parameters import Space
+from tuneforce.tuning.plan import L_SHAPED, ObjectiveName, Plan
+from tuneforce.tuning.search import Found
+from tuneforce.tuning.standard_errors import precision
+
+# A search sees at most this many samples: the liveliest stretch of a longer record.
+_LONGEST = 32_768
+_LONGEST_FOR_OBSERVERS = 8_192
+
+
+@dataclass(frozen=True)
+class Job:
+    """`histories` are the reference forces, where the plan asks for them."""
+
+    estimator: Estimator
+    signals: Signals
+    histories: Mapping[str, np.ndarray]
+    seed: int
+    progress: Progress
+
+    def objective(self, name: ObjectiveName, system: System, plan: Plan) -> Objective:
+        arguments = self.estimator, system, self.signals
+        try:
+            if name == "held_out":
+                return objectives.held_out(*arguments, plan.held_out)
+            if name == "reference":
+                return objectives.reference(*arguments, self.histories)
+        except InputError as error:
+            key = "held_out" if plan.held_out else "objective"
+            raise InputError(str(error), ("tuning", key)) from None
+        builders: dict[str, Any] = {
+            "likelihood": Likelihood,
+            "innovation": objectives.innovation,
+            "response": objectives.response,
+            "expected_error": own_values.expected_error,
+        }
+        return builders[name](*arguments)
+
+    def search(self, plan: Plan, name: str, objective: Objective, space: Space) -> Found:
+        def stated(*keys: str) -> dict[str, Any]:
+            options = {key: getattr(plan, key) for key in keys if getattr(plan, key) is not None}
+            return options | {"progress": self.progress}
+
+        if plan.method == "differential_evolution":
+            return evolve(objective, space, seed=self.seed, **stated("population", "generations"))
+        forgetting = [i for i, each in enumerate(space.parameters) if each.path == FORGETTING]
+        if plan.method == "l_curve":
+            grids = {i: own_values.forgetting_grid(space, i, plan.points or 41) for i in forgetting}
+            noise = [i for i, label in enumerate(space.labels) if label.startswith("sensors.")]
+            corner, rising = name in L_SHAPED, noise + forgetting
+            return trace_l_curves(
+                objective, space, corner=corner, rising=rising, grids=grids, **stated("points")
+            )
+        curvature = np.eye(len(space))
+        curvature[forgetting, forgetting] = np.maximum(-space.start[forgetting], 1e-3) ** -2
+        if isinstance(objective, Likelihood) and plan.starts in (None, 1):
+            curvature += precision(objective, space, space.start) * (1 + 1e-9 * np.eye(len(space)))
+        options = stated("optimiser", "starts", "steps")
+        return descend(objective, space, curvature=curvature, seed=self.seed, **options)
+
+    def on_liveliest_stretch(self, system: System) -> Self:
+        length = _LONGEST_FOR_OBSERVERS if isinstance(self.estimator, Observer) else _LONGEST
+        # An envelope's hits are tied to their samples.
+        if len(self.signals) <= length or system.envelope is not None:
+            return self
+        y, activity = np.asarray(self.signals.measurements), np.zeros(len(self.signals) + 1)
+        for column in y.T:
+            squares = np.nan_to_num(column - np.nanmean(column)) ** 2
+            activity[1:] += squares / max(squares.sum(), np.finfo(float).tiny)
+        total = np.cumsum(activity)
+        first = int(np.argmax(total[length:] - total[:-length]))
+        rows = slice(first, first + length)
+        signals = make_signals(y[rows], np.asarray(self.signals.known_forces)[rows])
+        return replace(
+            self, signals=signals, histories={k: v[rows] for k, v in self.histories.items()}
+        )
