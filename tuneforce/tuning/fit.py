@@ -18,6 +18,7 @@ from tuneforce.tuning.model_error import Kind, most_telling_first, weigh
 from tuneforce.tuning.parameters import Parameter, Space
 from tuneforce.tuning.posterior import Expansion, climb, expand
 from tuneforce.tuning.starting import measure_scales, searchable, with_default_priors
+from tuneforce.tuning.twins import merged, static_twins, tied
 
 _REVIVAL = np.array([0.01, 0.06, 0.3])
 _STIFFNESS_SCAN = np.exp(np.linspace(-0.3, 0.3, 31))
@@ -36,6 +37,7 @@ class Fit:
         self.scales = measure_scales(system, signals)
         starts = {path: start for path, (start, _) in searchable(system, self.scales).items()}
         self.system = system.with_values({p: v for p, v in starts.items() if p not in self.held})
+        self.twins = static_twins(self.system, self.scales, self.open_forces)
         if self.learns_envelope:
             self.system = with_levels(self.system, levels_of(self.system, len(signals)))
         # The kinds of correction under examination, and the names of those being fitted.
@@ -48,7 +50,9 @@ class Fit:
     def variances(self) -> list[Parameter]:
         """The noise levels and the priors' values that are not held."""
         found = searchable(self.system, self.scales).items()
-        return [parameter for path, (_, parameter) in found if path not in self.held]
+        return merged(
+            {path: free for path, (_, free) in found if path not in self.held}, self.twins
+        )
 
     @property
     def space(self) -> Space:
@@ -77,6 +81,7 @@ class Fit:
     def fit_variances(self, stage: str, rounds: tuple[int, ...] = (10, 25)) -> None:
         """A rough fit of noise and priors, with the model as it stands."""
         self._progress(stage, next(self._steps))
+        self.system = tied(self.system, self.twins)
         # From a poor start the curvature soon goes stale, and it is cheap to take again.
         for steps in rounds:
             information = expand(self.likelihood, self.system, self.variances).information
@@ -127,7 +132,7 @@ class Fit:
         for path, (start, _) in searchable(self.system, self.scales).items():
             if path.startswith("forces.") and path.endswith(".std") and path not in self.held:
                 for strength in start * _REVIVAL[start * _REVIVAL > 3 * self.system.value(path)]:
-                    trial = self.system.with_values({path: strength})
+                    trial = tied(self.system.with_values({path: strength}), self.twins)
                     if (value := self.likelihood(trial)) > best + 1:
                         self.system, best = trial, value
 
