@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import jax
 import numpy as np
+import pytest
 
 from tuneforce.estimators.contract import make_signals
 from tuneforce.kalman.riccati import solve_riccati
@@ -14,15 +15,21 @@ from tuneforce.tuning.outcome import Tuned
 LENGTH = 40
 
 
+@jax.jit
+def matrices(system):
+    augmentation = augment(system)
+    return augmentation, system.plant(), solve_riccati(*jax.tree.leaves(augmentation.model))
+
+
 def dense_posterior(system, signals):
     """The mean and covariance of all outputs at all times, from one joint Gaussian."""
-    augmentation, plant = jax.device_get(jax.jit(lambda s: (augment(s), s.plant()))(system))
+    augmentation, plant, steady_cov = jax.device_get(matrices(system))
     A, C, Q, R = jax.tree.leaves(augmentation.model)
     n, directions = len(A), augmentation.bursts.directions
     kicks = np.zeros(LENGTH)
     kicks[16:32] = system.envelope.std.ravel()
     cov = np.zeros((LENGTH, n, LENGTH, n))
-    cov[0, :, 0] = jax.jit(solve_riccati)(A, C, Q, R) + augmentation.start_cov
+    cov[0, :, 0] = steady_cov + augmentation.start_cov
     for t in range(1, LENGTH):
         cov[t, :, :t] = np.einsum("ij,jsk->isk", A, cov[t - 1, :, :t])
         cov[:t, :, t] = cov[t, :, :t].transpose(1, 2, 0)
@@ -42,23 +49,28 @@ def dense_posterior(system, signals):
     return mean, G @ cov @ G.T - gain @ H @ cov @ G.T
 
 
-def test_draws_follow_the_joint_posterior_with_bursts_gaps_and_uncertain_values(system):
+def test_draws_follow_the_joint_posterior_with_bursts_gaps_and_uncertain_values(
+    system, monkeypatch
+):
+    monkeypatch.setattr("tuneforce.tuning.histories._SEGMENT", 24)
     hit = {"type": "transient", "frequency_hz": 5.0, "damping_ratio": 0.5}
     system = with_prior(system, "wind", [*prior_terms(system, "wind"), hit])
     system = replace(system, envelope=Envelope(np.array([1]), np.linspace(0, 5, 16)[None, :, None]))
-    other = system.with_values({"sensors.a.noise_std": 0.1})
     random = np.random.default_rng(0)
     measurements = 2 * random.normal(size=(LENGTH, 2))
     measurements[5:9], measurements[20, 0] = np.nan, np.nan
     signals = make_signals(measurements, random.normal(size=(LENGTH, 1)))
 
-    tuned = Tuned(system, np.array([system.values, other.values]))
-    draws = np.array(list(draw_histories(tuned, signals, 3000))).reshape(3000, -1)
+    nearby, drawn = (system.with_values({"sensors.a.gain": 1 + step}) for step in (1e-6, 0.3))
+    tuned = Tuned(system, np.array([drawn.values]))
+    draws = np.array(list(draw_histories(tuned, signals, 1500))).reshape(1500, -1)
 
-    for own, variant in ((draws[::2], system), (draws[1::2], other)):
-        mean, cov = dense_posterior(variant, signals)
-        white = np.linalg.solve(np.linalg.cholesky(cov), (own - mean).T)
-        assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(len(own))
-        assert np.abs(np.cov(white) - np.eye(len(cov))).max() < 6 / np.sqrt(len(own))
-    np.testing.assert_array_equal(next(draw_histories(tuned, signals, 1)).ravel(), draws[0])
+    mean, cov = dense_posterior(system, signals)
+    shift = (dense_posterior(nearby, signals)[0] - mean) * 0.3 / 1e-6
+    assert shift @ np.linalg.solve(cov, shift) > 1
+    white = np.linalg.solve(np.linalg.cholesky(cov + np.outer(shift, shift)), (draws - mean).T)
+    assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(len(draws))
+    assert np.abs(np.cov(white) - np.eye(len(cov))).max() < 6 / np.sqrt(len(draws))
+    assert np.var(draws @ shift) == pytest.approx(shift @ cov @ shift + (shift @ shift) ** 2, 0.15)
+    np.testing.assert_allclose(next(draw_histories(tuned, signals, 1)).ravel(), draws[0])
     assert (next(draw_histories(tuned, signals, 1, seed=1)).ravel() != draws[0]).all()

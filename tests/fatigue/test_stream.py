@@ -112,15 +112,15 @@ def test_csv_in_another_dialect_and_unit(causal, readings):
 def test_faults_are_bridged_counted_and_never_stop_the_stream(causal, readings):
     lines = [line.encode() for line in csv_lines(readings)[:301]]
     lines[51], lines[101] = b"0.5,oops,inf,1\n", b"1.0,0.3\n"
-    lines[150:150] = [b"\xff\x00\xfe\n", lines[0], lines[149], b"9" * 2**21 + b"\n"]
-    del lines[205:225]
+    lines[150:150] = [b"\xff\x00\xfe\n", lines[0], lines[149], b"x,1,2,3\n", b"9" * 2**21 + b"\n"]
+    del lines[206:226]
     found, report = command(causal, b"".join(lines))
     np.testing.assert_allclose(found["time"], readings["time"][:300], atol=1e-12)
     assert np.isfinite(found.to_numpy()).all()
     band, usual = found["weld_std"], causal.estimates["weld_std"]
     assert band[50] > usual[50] and band[100] > usual[100] and band[219] > 3 * usual[219]
     for count in (
-        "malformed lines: 5",
+        "malformed lines: 6",
         "lost samples: 21",
         "repeated samples: 1",
         "wild values: 1",

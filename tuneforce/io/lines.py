@@ -8,7 +8,7 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from tuneforce.io.cells import is_missing
+from tuneforce.io.cells import is_missing, is_time
 from tuneforce.io.feed import Faults, Rows
 from tuneforce.io.layout import SPACES, split
 from tuneforce.io.table import unguard
@@ -53,15 +53,16 @@ def headings(line: str) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
+@dataclass
 class LineParser:
-    """Reads some of the columns. `clock` is the position of the one that holds the stamps."""
+    """Reads some of the columns. If one is the `clock`, it is the last of the `positions`."""
 
     separator: str
     width: int
     positions: Sequence[int]
     clock: int | None
     faults: Faults
+    _has_seen_stamp: bool = False
 
     def rows(self, lines: Sequence[str]) -> Rows:
         """One row for each sample among the lines, with NaN for what is missing or spoilt."""
@@ -76,18 +77,24 @@ class LineParser:
             # Without stamps, only keeping a place for the spoilt sample keeps the time right.
             is_sample = self.clock is None and any(_number(cell) is not None for cell in cells)
             return [math.nan] * len(self.positions) if is_sample else None
+        values: list[float | None]
         try:
-            return [float(cells[position]) for position in self.positions]
+            values = [float(cells[position]) for position in self.positions]
         except ValueError:
             values = [
                 (_stamp if position == self.clock else _number)(cells[position])
                 for position in self.positions
             ]
+        row = [math.nan if value is None else value for value in values]
+        if self.clock is not None and math.isfinite(row[-1]):
+            self._has_seen_stamp = True
+        elif self._has_seen_stamp:
+            # Taken as the next sample, it could push out the true one.
+            self._note(line, "has no time")
+            return None
         if None in values:
             self._note(line, "has a cell that is no number")
-        if all(value is None for value in values):
-            return None
-        return [math.nan if value is None else value for value in values]
+        return None if all(value is None for value in values) else row
 
     def _note(self, line: str, fault: str) -> None:
         self.faults.add("malformed lines", f"The line {line[:60]!r} {fault}.")
@@ -102,8 +109,8 @@ def _number(cell: str, parse: Callable[[str], float] = float) -> float | None:
 
 
 def _stamp(cell: str) -> float | None:
-    """Seconds, or an ISO date as seconds since 1970."""
-    number = _number(cell)
-    if number is None:
-        return _number(cell, lambda text: datetime.fromisoformat(text).timestamp())
-    return number
+    """Seconds, or an ISO date as seconds since 1970. Other clock times count as missing."""
+    stamp = _number(cell)
+    if stamp is None:
+        stamp = _number(cell, lambda text: datetime.fromisoformat(text).timestamp())
+    return math.nan if stamp is None and is_time(cell) else stamp

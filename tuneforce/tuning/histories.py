@@ -17,12 +17,17 @@ from tuneforce.compilation import compiled
 from tuneforce.errors import ComputationError
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import Signals
-from tuneforce.kalman.blocks import respond
+from tuneforce.kalman.blocks import accumulate
 from tuneforce.kalman.lyapunov import Square
 from tuneforce.kalman.riccati import solve_riccati
 from tuneforce.systems.augment import augment
 from tuneforce.systems.system import System
+from tuneforce.tuning.bands import shifts
+from tuneforce.tuning.likelihood import is_large
 from tuneforce.tuning.outcome import Tuned
+
+# The states are kept for this many samples at a time.
+_SEGMENT = 1024
 
 
 def _root(cov: Square) -> Square:
@@ -39,18 +44,25 @@ def _prior_draw(system: System, length: int, key: Array) -> tuple[Array, Array]:
     augmentation = augment(system)
     model, bursts = augmentation.model, augmentation.bursts
     A, C, Q, R = model.transition, model.observation, model.process_cov, model.noise_cov
-    start_key, push_key, burst_key, noise_key = jax.random.split(key, 4)
-    start_cov = solve_riccati(A, C, Q, R) + augmentation.start_cov
-    start = _root(start_cov) @ jax.random.normal(start_key, (len(A),))
-    pushes = jax.random.normal(push_key, (length, len(A))) @ _root(Q).T
+    start_root = _root(solve_riccati(A, C, Q, R) + augmentation.start_cov)
+    directions, std = _root(Q), jnp.ones((length, 0))
     if bursts is not None:
-        std = bursts.std_per_sample(length)
-        pushes += (std * jax.random.normal(burst_key, std.shape)) @ bursts.directions.T
-    # One more sample in front pushes the system from rest to its first state.
-    seen = jnp.vstack([C, augmentation.readout])
-    channels = respond(A, jnp.eye(len(A)), seen, jnp.zeros_like(seen), jnp.vstack([start, pushes]))
-    noise = jax.random.normal(noise_key, (length, len(C))) @ _root(R).T
-    return channels[1:, : len(C)] + noise, channels[1:, len(C) :]
+        directions, std = jnp.hstack([directions, bursts.directions]), bursts.std_per_sample(length)
+    noise_root, size = _root(R), min(length, _SEGMENT)
+
+    def segment(state: Array, part: tuple[Array, Array]) -> tuple[Array, Array]:
+        scales = jnp.pad(part[1], ((0, 0), (len(C) + len(A), 0)), constant_values=1.0)
+        noise, pushes = jnp.split(scales * jax.random.normal(part[0], scales.shape), [len(C)], 1)
+        state, states = accumulate(A, pushes @ directions.T, state)
+        measurements = states @ C.T + noise @ noise_root.T
+        return state, jnp.hstack([measurements, states @ augmentation.readout.T])
+
+    count = -(-length // size)
+    keys = jax.random.split(key, count + 1)
+    std = jnp.pad(std, ((0, count * size - length), (0, 0))).reshape(count, size, std.shape[1])
+    start = start_root @ jax.random.normal(keys[0], (len(A),))
+    channels = jax.lax.scan(segment, start, (keys[1:], std))[1].reshape(count * size, -1)[:length]
+    return channels[:, : len(C)], channels[:, len(C) :]
 
 
 def _posterior_draw(
@@ -65,11 +77,20 @@ def _posterior_draw(
 def draw_histories(
     tuned: Tuned, signals: Signals, count: int, seed: int = 0
 ) -> Iterator[Float[np.ndarray, "time output"]]:
-    """Histories of `system.outputs`, one at a time. They take turns with the tuning's draws."""
-    systems = [replace(tuned.system, values=values) for values in tuned.draws] or [tuned.system]
+    """Histories of `system.outputs`, one at a time.
+
+    Each is also shifted as the estimate would be by another error of the tuned values, which is
+    Gaussian with the spread of the tuning's draws.
+    """
+    system, signals = tuned.system, jax.device_put(signals)
+    centre = np.where(np.isnan(system.values), system.layout.defaults, system.values)
+    weights = np.random.default_rng(seed).normal(size=(count, len(tuned.draws)))
+    departures = weights / np.sqrt(weights.shape[1]) @ np.nan_to_num(tuned.draws - centre)
+    fresh = replace(tuned, draws=centre + departures) if len(tuned.draws) else tuned
+    moves = shifts(Augmented(), fresh, signals)
+    draw = compiled(_posterior_draw, optimise=is_large(system, signals))
     for number in range(count):
-        system = systems[number % len(systems)]
-        history = np.asarray(compiled(_posterior_draw)(system, signals, seed, number))
+        history = np.asarray(draw(system, signals, seed, number)) + next(moves, 0.0)
         if not np.isfinite(history).all():
             raise ComputationError(
                 "A history drawn from the posterior is not finite. Run `tuneforce check` on the "
