@@ -145,7 +145,7 @@ def test_fresh_loads_and_damage(simulated):
     np.testing.assert_allclose(fresh["spring_damage"], fresh["spring_true_damage"], rtol=0.2)
 
 
-def test_retuning_learns_each_samples_own_noise(simulated):
+def test_retuning_equals_tuning_on_the_samples_record(simulated):
     tuning = {"objective": "reference", "parameters": ["forces.push.prior.1.std"]}
     study = load_study(simulated, {"tuning": tuning})
     block = {"fresh_noise": False, "parameters": {"simulation.noise.share": fixed(0.3)}}

@@ -46,6 +46,16 @@ def test_a_dispersion_sweep_tunes_once_and_resumes(simulated, tmp_path, monkeypa
     assert (tmp_path / "sweep.csv").read_bytes() == first
 
 
+def test_each_point_draws_from_its_own_distribution(simulated):
+    alone = {key: simulated[key] for key in ("version", "structure")}
+    path = "structure.correction.mass_scale"
+    block = {"samples": 64, "design": "sobol"}
+    block["parameters"] = {path: {"type": "lognormal", "relative_std": 0.1}}
+    axis = {f"robustness.parameters.{path}.relative_std": [0.02, 0.04]}
+    table = tuneforce.run(alone | {"robustness": block, "sweep": axis}).tables["sweep.csv"]
+    np.testing.assert_allclose(table["frequency_1_scatter"], [0.01, 0.02], rtol=0.1)
+
+
 def test_a_structure_alone_sweeps_its_frequencies(simulated):
     alone = {key: simulated[key] for key in ("version", "structure")}
     table = tuneforce.run(alone | {"sweep": {"structure.mass": [1, 4]}}).tables["sweep.csv"]

@@ -1,6 +1,7 @@
 """Chunks on a Dask cluster. The work travels with the tasks, so no file system is shared."""
 
 import itertools
+import queue
 import time
 import warnings
 from collections.abc import Mapping
@@ -55,13 +56,12 @@ def _connect(address: str) -> Any:
 
 
 def _stream(client: Any, parcel: Parcel, tasks: Mapping[str, Any], progress: Progress) -> Finished:
-    from distributed import wait
-
     # As a task's result, unlike scattered data, the parcel outlives the workers that hold it.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(Parcel, parcel.content, parcel.version, pure=False)
     waiting, running = iter(tasks.items()), set()
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     staffed = time.monotonic()
     while True:
         if client.status != "running":
@@ -76,12 +76,14 @@ def _stream(client: Any, parcel: Parcel, tasks: Mapping[str, Any], progress: Pro
         else:
             progress("waiting for a Dask worker")
         for name, task in itertools.islice(waiting, max(0, 2 * threads + 1 - len(running))):
-            running.add(client.submit(perform, shared, name, task, pure=False))
+            future = client.submit(perform, shared, name, task, pure=False)
+            future.add_done_callback(done.put)
+            running.add(future)
         if not running:
             return
         try:
-            done, running = wait(running, timeout=_POLL_S, return_when="FIRST_COMPLETED")
-        except TimeoutError:
+            future = done.get(timeout=_POLL_S)
+        except queue.Empty:
             continue
-        for future in done:
-            yield future.result()
+        running.remove(future)
+        yield future.result()

@@ -65,7 +65,7 @@ def _chunk_length(scorer: Scorer) -> int:
     if sampler.untuned:
         return 1
     length = min(_LONGEST_CHUNK, _CHUNK_STEPS // record_length(sampler))
-    if sampler.rebuild or not getattr(sampler.estimator, "smooth", False):
+    if sampler.rebuild or not sampler.estimator.smooth:
         length //= _SLOWDOWN
     return max(1, length // scorer.width) * scorer.width
 

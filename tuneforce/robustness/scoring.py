@@ -150,7 +150,9 @@ class Scorer:
         return list(batches.values())
 
     def _estimates(self, batch: Sequence[Trial], signals: Signals) -> Histories:
-        estimate = compiled(_estimated, static=(0,), optimise=not self.retune)
+        # A smoother is a few large matrix products, which gain nothing from a slow compilation.
+        stepwise = not (self.sampler.estimator.smooth or self.retune)
+        estimate = compiled(_estimated, static=(0,), optimise=stepwise)
         systems = Batch.of([trial.system for trial in batch])
         return np.asarray(estimate(self.sampler.estimator, systems, signals))
 

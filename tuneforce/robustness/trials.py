@@ -99,7 +99,7 @@ def records_of(trials: Sequence[Trial]) -> Recorded:
     if isinstance(worlds[0], Recorded):
         records = jax.tree.map(lambda *leaves: np.stack(leaves), *worlds)
     else:
-        records = jax.tree.map(np.asarray, compiled(_simulated, optimise=True)(Batch.of(worlds)))
+        records = jax.tree.map(np.asarray, compiled(_simulated)(Batch.of(worlds)))
     if trials[0].alive is None:
         return records
     alive = np.array([trial.alive for trial in trials])[:, None]

@@ -61,7 +61,8 @@ class Uncertainty:
 
     @property
     def dimension(self) -> int:
-        return max((place.stop for place in self.inputs.values()), default=0)
+        """Of a design. It is 1 even where nothing varies."""
+        return max((place.stop for place in self.inputs.values()), default=1)
 
     def of_kind(self, kind: str) -> list[RandomParameter]:
         return [parameter for parameter in self.parameters if parameter.kind == kind]

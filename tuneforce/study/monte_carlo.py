@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
 from tuneforce.robustness.campaign import batch_width
 from tuneforce.robustness.sampling import Case, Sampler
@@ -41,6 +42,8 @@ from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_stationary
 
 _KEY = "robustness"
+_BY_PART = ("stiffness_factors", "mass_factors")
+MAX_DESIGN_VALUES = 100_000_000
 # A sample is built without these, so a worker needs none of their files.
 _NOT_REBUILT = ("data", "variants", "sweep", "export", "fatigue", "placement", "learned", _KEY)
 
@@ -63,7 +66,9 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     system = solution.system if solution else problem.system
     if system is None:
         system = build_system(changed(study, pinned), problem.structure, 1.0)
-    study = solution.resolved if solution else study
+    if solution:
+        # In a sweep, one solution serves many blocks.
+        study = solution.resolved.model_copy(update={_KEY: block})
     truth = None
     if study.simulation is not None:
         study, truth = _truth(study, system, block, side)
@@ -88,10 +93,7 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
         loads=loads,
         dropout=_dropout(block, study, system),
     )
-    if not (uncertainty.inputs or (block.parameters and problem.record)):
-        raise InputError(
-            "Nothing is uncertain. Add `mass`, `stiffness`, `parameters` or `dropout`.", (_KEY,)
-        )
+    _check_design(block, uncertainty, problem)
 
     start = system
     if block.retune:
@@ -112,6 +114,11 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
         rebuild = Rebuilder(source, case, side, block.retune)
     sampler = Sampler(build_estimator(study.estimator), case, uncertainty, rebuild, block.retune)
     details = channel_details(problem.study) if problem.record else {}
+    if problem.study.fatigue and problem.study.fatigue.members and not details:
+        warnings.append(
+            "Robustness reports the damage of channels, not of members. Add a stress virtual "
+            "sensor at the hot spot and list it under `fatigue.channels`."
+        )
     scorer = Scorer(
         sampler,
         batch_width(sampler),
@@ -122,6 +129,24 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     _check_columns(scorer, block)
     _check_paths(sampler)
     return Plan(scorer, system, tuple(warnings))
+
+
+def _check_design(block: Robustness, uncertainty: Uncertainty, problem: Problem) -> None:
+    # A zero in a sweep over the dispersion is no mistake, and some parameters wait for the tuning.
+    if not (
+        uncertainty.inputs or block.mass or block.stiffness or (block.parameters and problem.record)
+    ):
+        raise InputError(
+            "Nothing is uncertain. Add `mass`, `stiffness`, `parameters` or `dropout`.", (_KEY,)
+        )
+    ranking = (block.ranking_samples or 0) * (len(uncertainty.inputs) + 2)
+    for key, count in (("samples", block.samples), ("ranking_samples", ranking)):
+        if count * uncertainty.dimension > MAX_DESIGN_VALUES:
+            raise InputError(
+                f"{count:,} samples of {uncertainty.dimension} random numbers exceed the limit of "
+                f"{MAX_DESIGN_VALUES:,} in all. Take fewer, or group the parameters.",
+                (_KEY, key),
+            )
 
 
 def _side(study: Study, block: Robustness) -> Side:
@@ -146,7 +171,7 @@ def _fresh_noise(block: Robustness, truth: Truth | None) -> bool:
 
 
 def _noise_root(system: System) -> np.ndarray:
-    return np.linalg.cholesky(np.asarray(jax.jit(System.noise_cov)(system)))
+    return np.linalg.cholesky(np.asarray(compiled(System.noise_cov)(system)))
 
 
 def _truth(study: Study, system: System, block: Robustness, side: Side) -> tuple[Study, Truth]:
@@ -155,7 +180,7 @@ def _truth(study: Study, system: System, block: Robustness, side: Side) -> tuple
     if truth.structure is None or not isinstance(truth.model, ModalModel) or not block.parameters:
         return study, truth
     study = with_true_changes(study, {"structure.modes": truth.model.mode_count})
-    by_part = any("s_factors." in path for path in block.parameters)
+    by_part = any(key in path for path in block.parameters for key in _BY_PART)
     if side == "truth" and by_part and truth.structure.parts and not truth.model.part_names:
         # A truth keeps its parts' matrices only if one of them has a factor.
         first = next(iter(truth.structure.parts))

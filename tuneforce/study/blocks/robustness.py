@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tuneforce.parallel.execution import Execution
 from tuneforce.robustness.campaign import Samples, rank_inputs, run_samples, sample_points
 from tuneforce.robustness.envelopes import ENVELOPE_SAMPLES
@@ -106,6 +108,11 @@ def summarised(
             f"of the others, and samples.csv has each cause. Most often: "
             f"{summary['failures'][0]['cause']}"
         )
+    warnings += [
+        f"No sample has a value for {column}, so its limit says nothing. Remove it."
+        for column in block.limits
+        if np.isnan(samples.columns[column]).all()
+    ]
     for name, law in laws.items():
         if law.frequency_scatter < _LEAST_SCATTER * (getattr(block, name).dispersion or 0):
             warnings.append(
@@ -132,7 +139,7 @@ def summarised(
 def _ranking_samples(block: Robustness, scorer: Scorer) -> int:
     """By default, the most that cost no more than the samples themselves."""
     inputs = len(scorer.sampler.uncertainty.inputs)
-    if block.ranking_samples is not None:
+    if inputs and block.ranking_samples is not None:
         return block.ranking_samples
     affordable = min(block.samples // (inputs + 2), _RANKING_SAMPLES[1])
     if inputs < 2 or block.retune or affordable < _RANKING_SAMPLES[0]:

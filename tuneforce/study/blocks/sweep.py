@@ -123,10 +123,11 @@ class PointSolver:
         return rows or [shared], warnings
 
     def _solve(self, study: Study) -> tuple[Problem, Solution | None]:
-        if self.solved is None or not same(_estimation(study), _estimation(self.solved[0].study)):
+        solved = self.solved
+        if solved is None or not same(_estimation(study), _estimation(solved[0].study)):
             problem = prepare(study)
-            self.solved = problem, solve(problem) if problem.record else None
-        return replace(self.solved[0], study=study), self.solved[1]
+            self.solved = solved = problem, solve(problem) if problem.record else None
+        return replace(solved[0], study=study), solved[1]
 
 
 def _nominal(problem: Problem, solution: Solution) -> dict[str, Row]:

@@ -86,7 +86,7 @@ class Robustness(Block):
     """Learn anew in each sample what the study leaves out, instead of holding the tuning."""
     limits: dict[str, Positive] = {}
     """By column of samples.csv, such as `hammer_error`: a limit whose chance is reported."""
-    ranking_samples: Annotated[int, Field(ge=0, le=2**16), AfterValidator(_power_of_two)] | None = (
+    ranking_samples: Annotated[int, Field(ge=0, le=2**13), AfterValidator(_power_of_two)] | None = (
         None
     )
     """Base samples of the Sobol indices. The default costs no more than `samples` again."""
