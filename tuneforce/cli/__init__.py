@@ -1,5 +1,7 @@
 """The `tuneforce` command."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -11,6 +13,11 @@ FAILED = 1
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Every failure ends in one paragraph and an exit status."""
+    if arguments is None:
+        # Importing and tracing make millions of objects and little garbage. Looking for it less
+        # often, and not at all on the way out, saves a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     from tuneforce.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):

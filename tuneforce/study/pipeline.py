@@ -12,12 +12,14 @@ from tuneforce.study.checks import check_system
 from tuneforce.study.context import Context, Problem
 from tuneforce.study.diagnostics import diagnose
 from tuneforce.study.fingerprint import Fingerprint
+from tuneforce.study.modes import modes_section
 from tuneforce.study.overview import frequency_lines
 from tuneforce.study.problem import prepare
 from tuneforce.study.result import Result
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.solution import solve
+from tuneforce.study.spectra import spectra_section
 from tuneforce.study.summary import problem_section, provenance, solution_section, strict_json
 
 # Optional keys of a study, in the order in which they run. Each has a module in `blocks` with
@@ -46,6 +48,8 @@ def run_study(
         solution = solve(problem, progress)
         fit = solution.system, solution.estimator, solution.signals, solution.mean, solution.std
         sections += [solution_section(problem, solution), diagnose(problem, *fit)]
+        sections.append(spectra_section(problem, solution))
+    sections.append(modes_section(problem, solution))
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)
     sections += [block.run(context) for block in _blocks(study)]
     return _gathered(sections, solution.resolved if solution else study)
