@@ -75,8 +75,11 @@ def evolve_front(
         crossover=UniformCrossover(),
         mutation=BitflipMutation(prob_var=1 / len(optional)),
     )
+    # A small pool runs out of new children, and pymoo would try a hundred times.
+    algorithm.mating.n_max_iterations = 5
     algorithm.setup(problem, termination=NoTermination(), seed=int(rng.integers(2**31)))
     ceiling, tried = objective.spent + work, list(seeds)
+    seen: set[Layout] = set()
     for generation in range(_MOST_GENERATIONS):
         if generation > 4 and objective.spent > ceiling:
             break
@@ -93,5 +96,8 @@ def evolve_front(
         goals[violation == 0, 1] = np.log(np.clip(objective(valid), 1e-300, 1e300))
         Evaluator().eval(StaticProblem(problem, F=goals, G=violation[:, None] * 1.0), children)
         algorithm.tell(infills=children)
-        tried += valid
+        news = set(layouts) - seen
+        tried, seen = tried + valid, seen | news
+        if len(news) < _POPULATION / 8:
+            break
     return tried

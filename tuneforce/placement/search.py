@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import islice
+from math import comb
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _PATIENCE = 40
 
 def enumerated(limits: Limits, most: int) -> list[Layout] | None:
     """All allowed layouts, or None if there are more than `most`."""
+    free = limits.count - len(limits.required)
+    if limits.budget is None and comb(len(limits.optional), max(free, 0)) > most:
+        return None
     layouts = list(islice(limits.layouts(), most + 1))
     return layouts if len(layouts) <= most else None
 

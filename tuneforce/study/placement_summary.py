@@ -10,12 +10,15 @@ from jaxtyping import Float
 from tuneforce.placement.choice import Choice
 from tuneforce.placement.limits import Limits, without
 from tuneforce.placement.prediction import Layout
+from tuneforce.structures.geometry import markers
+from tuneforce.structures.modes import Eigensolution
 from tuneforce.study.candidates import Option
 from tuneforce.study.context import Problem
 from tuneforce.study.overview import aligned
 from tuneforce.study.placement_goal import Goal
 from tuneforce.study.saving import as_yaml
 from tuneforce.study.section import Section
+from tuneforce.study.structure import location
 from tuneforce.study.tree import as_tree
 
 # Above this predicted error, the sensors tell little that the prior did not.
@@ -102,11 +105,19 @@ def _sensor_entries(found: Findings) -> list[dict[str, Any]]:
     ]
 
 
+def _markers(found: Findings) -> dict[str, Any]:
+    """Where to draw the chosen sensors."""
+    if not isinstance(solution := found.problem.structure, Eigensolution):
+        return {}
+    chosen = (found.options[row].sensor for row in found.choice.layout)
+    return {s.name: markers(solution.structure, location(s.at or ())) for s in chosen}
+
+
 def _pasteable(entries: Sequence[dict[str, Any]]) -> str:
     def plain(entry: dict[str, Any]) -> dict[str, Any]:
         return entry | {"at": entry["at"][0]} if len(entry.get("at", ())) == 1 else entry
 
-    return "sensors:\n" + "".join(f"  - {as_yaml(plain(entry))}" for entry in entries)
+    return as_yaml({"sensors": [plain(entry) for entry in entries]})
 
 
 def _warnings(found: Findings, chosen: dict[str, Any]) -> list[str]:
@@ -160,6 +171,7 @@ def placement_section(found: Findings) -> Section:
             n for n in found.outputs if found.achieved and n not in found.problem.reference
         ],
         "layout": entries,
+        "markers": _markers(found),
         "compared": {name: entry for name, entry in layouts.items() if name != "chosen"},
     }
     tables = {

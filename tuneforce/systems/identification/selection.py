@@ -37,10 +37,13 @@ class Candidate:
 
 
 def _score(model: PoleModel, held: Sequence[Lines]) -> float:
-    """A state must gain more than chance would, and pay for the filter's cubic work."""
+    fit, channels = misfit(model, held), len(model.direct)
+    # The likelihood forgives any error in a band that the noise model has given up.
+    unexplained = 0.2 * np.log(fit.errors() + 0.01).sum()
+    # A state must gain more than chance would, and pay for the filter's cubic work.
     chance = 2 * model.order / sum(map(len, held))
-    work = len(model.direct) * (5e-4 * model.order + 0.4 * (model.order / 100) ** 3)
-    return float(np.nan_to_num(misfit(model, held).mean, nan=np.inf)) + chance + work
+    work = channels * (5e-4 * model.order + 1.5 * (model.order / 100) ** 3)
+    return float(np.nan_to_num(fit.mean + unexplained, nan=np.inf)) + chance + work
 
 
 def _best(candidates: Sequence[Candidate]) -> Candidate:
