@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
 from tuneforce.simulation.response import simulate
 from tuneforce.study.loading import load_study
 from tuneforce.study.problem import prepare
 from tuneforce.study.simulation import build_truth
+from tuneforce.systems.system import System
 
 SINE = {"type": "sine", "amplitude": 3, "frequency_hz": 4}
 STEP = {"type": "step", "amplitude": 1}
@@ -159,15 +161,15 @@ def test_perturbed_models_respond_under_vmap():
     models = truth.model, build_truth(softer.study, softer.system).model
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *models)
     drawn = truth.experiment.excitation(0), truth.experiment.noise(0)
-    found = jax.vmap(simulate, (0, None, None))(batch, *drawn).channels
+    found = jax.jit(jax.vmap(simulate, (0, None, None)))(batch, *drawn).channels
     assert_same(np.asarray(found[1]), exact(FINE_SINE, stiffness=900))
 
 
 def test_a_plant_is_driven_at_its_own_step():
     given = problem(simulation__substeps=1)
     experiment = build_truth(given.study, given.system).experiment
-    plant = jax.jit(type(given.system).plant)(given.system)
-    found = simulate(plant, experiment.excitation(0), experiment.noise(0)).channels
+    plant = compiled(System.plant)(given.system)
+    found = compiled(simulate)(plant, experiment.excitation(0), experiment.noise(0)).channels
     assert_same(np.asarray(found), channels(given.record))
 
 

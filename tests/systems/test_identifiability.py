@@ -201,3 +201,8 @@ def test_a_discrete_plant_in_any_state_scaling_agrees_with_scipy():
     assert (facts.rank, facts.feedthrough_rank, facts.hidden) == (1, 0, ())
     lopsided = replace(system, structure=replace(plant, feedthrough=D + 1e-3))
     assert assess(lopsided, np.ones(1), [2], ["N"]).static_rank == 0
+
+
+def test_the_check_passes_on_what_the_estimator_cannot_serve():
+    (warning,) = check([2], "a4 d2", changes={"estimator": "dual"})["warnings"]
+    assert "dual estimator" in warning

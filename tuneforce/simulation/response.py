@@ -50,7 +50,6 @@ def measure(channels: Float[Array, "time channel"], noise: Noise) -> Float[Array
     return clean + noise.relative * jnp.sqrt(jnp.mean(clean**2, axis=0)) + noise.absolute
 
 
-@jax.jit
 def simulate(model: ModalModel | Plant, excitation: Excitation, noise: Noise) -> Simulated:
     channels = true_response(model, excitation)
     return Simulated(excitation.forces[excitation.lead_in :, 0], channels, measure(channels, noise))

@@ -10,8 +10,9 @@ from tuneforce.study.context import Problem
 from tuneforce.study.schema.channels import Force
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
+from tuneforce.study.tuning import build_estimator
 from tuneforce.systems.identifiability.assessment import Assessment, assess
-from tuneforce.systems.identifiability.findings import Setting, findings, listed
+from tuneforce.systems.identifiability.findings import Finding, Setting, findings, listed
 
 # Where the noise is not stated, the amplification is given for this much of it.
 _NOMINAL_NOISE = {
@@ -43,6 +44,8 @@ def check_system(problem: Problem) -> Section:
     noise += ["the stated noise"] * any(sensor.noise_std for sensor in sensors)
     setting = Setting(units, " with ".join(noise), not nominal, study.estimator.is_causal)
     found = findings(system, facts, setting)
+    if objection := build_estimator(study.estimator).objection(system):
+        found.append(Finding("estimator", "warning", objection))
     warnings = [finding.text for finding in found if finding.level == "warning"]
     verdict = _verdict(facts, bool(warnings))
     summary = {"identifiable": facts.identifiable, "verdict": verdict}

@@ -6,16 +6,24 @@ from typing import Any
 import jax
 import numpy as np
 
+from tuneforce.compilation import compiled
 from tuneforce.estimators.contract import Estimator, Signals
 from tuneforce.estimators.observer import Observer
+from tuneforce.kalman.model import BLOCK
 from tuneforce.study.context import Problem
 from tuneforce.study.section import Section
 from tuneforce.systems.identifiability.findings import listed
 from tuneforce.systems.system import System
 from tuneforce.tuning import diagnostics
+from tuneforce.tuning.envelope import LEVEL, levels_of, with_levels
+from tuneforce.tuning.likelihood import is_large
+from tuneforce.tuning.long_records import cut
 from tuneforce.tuning.whiteness import Whiteness, whiteness
 
 Histories = Mapping[str, np.ndarray]
+
+# More samples would cost memory and time, and change no verdict on innovations or lag.
+LONGEST_EXCERPT = 2**19
 
 
 def diagnose(
@@ -28,7 +36,9 @@ def diagnose(
 ) -> Section:
     """`system` is the tuned one; `mean` and `std` are its estimates by name."""
     step_s = float(system.step_s)
-    whitened = np.asarray(_whitened(estimator, system, signals))
+    system, signals = _excerpt(system, signals)
+    run = compiled(_whitened, static=(0,), optimise=is_large(system, signals))
+    whitened = np.asarray(run(estimator, system, signals))
     found = whiteness(whitened, ~np.isnan(signals.measurements))
     # An observer's innovations are coloured even under a right model.
     warnings = list(_warnings(found, system.sensors, not isinstance(estimator, Observer)))
@@ -63,14 +73,14 @@ def errors(
         estimate, truth = mean[name][:, None], reference[name][:, None]
         if np.isnan(truth).all():
             continue
-        offset = np.nanmean(estimate - truth)
+        offset, part = np.nanmean(estimate - truth), _around_peak(reference[name])
         about_mean = estimate - offset - np.nanmean(truth), truth - np.nanmean(truth)
         measures = {
             "error": diagnostics.relative_error(estimate, truth),
             "error_without_mean": diagnostics.relative_error(*about_mean),
             "rms_error": diagnostics.rms_error(estimate, truth),
             "peak_error": diagnostics.peak_error(estimate, truth),
-            "lag_s": diagnostics.lag_s(estimate, truth, step_s),
+            "lag_s": diagnostics.lag_s(estimate[part], truth[part], step_s),
             "ringing": diagnostics.ringing(estimate, truth),
             "coverage": diagnostics.coverage(estimate, std[name][:, None], truth),
         }
@@ -78,7 +88,24 @@ def errors(
     return scores
 
 
-@jax.jit(static_argnums=0)
+def _around_peak(history: np.ndarray) -> slice:
+    """All of a record, or the whole blocks of a long one that lie around its largest value."""
+    if len(history) <= LONGEST_EXCERPT:
+        return slice(0, len(history))
+    peak = int(np.argmax(np.nan_to_num(abs(history))))
+    first = min(max(peak - LONGEST_EXCERPT // 2, 0), len(history) - LONGEST_EXCERPT)
+    first -= first % BLOCK
+    return slice(first, first + LONGEST_EXCERPT)
+
+
+def _excerpt(system: System, signals: Signals) -> tuple[System, Signals]:
+    if len(signals) <= LONGEST_EXCERPT:
+        return system, signals
+    part = _around_peak(np.asarray(signals.measurements)[:, 0])
+    levels = levels_of(system, len(signals))[part.start // LEVEL : part.stop // LEVEL]
+    return with_levels(system, levels), cut(signals, part)
+
+
 def _whitened(estimator: Estimator, system: System, signals: Signals) -> jax.Array:
     # Columns beyond the sensors belong to dummy measurements.
     return estimator.innovations(system, signals).whitened[:, : len(system.sensors)]

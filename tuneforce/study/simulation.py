@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from tuneforce.compilation import compiled
 from tuneforce.errors import ComputationError, InputError
 from tuneforce.io.record import Record
 from tuneforce.simulation.experiment import Experiment
@@ -46,7 +47,7 @@ def simulate_record(study: Study, system: System) -> Record:
     truth = build_truth(study, system)
     experiment = truth.experiment
     drawn = experiment.excitation(study.seed), experiment.noise(study.seed)
-    simulated = jax.tree.map(np.asarray, simulate(truth.model, *drawn))
+    simulated = jax.tree.map(np.asarray, compiled(simulate)(truth.model, *drawn))
     if not np.isfinite(simulated.measurements).all():
         raise ComputationError(
             "The simulated response is not finite. Check the loads' size and the damping."
@@ -160,7 +161,7 @@ def _reduced(
         bare = make_system(model, 1.0, (), ()).with_values(values)
     except InputError as error:
         raise _about_the_truth(error, block) from None
-    return jax.tree.map(np.asarray, jax.jit(System.corrected_structure)(bare))
+    return jax.tree.map(np.asarray, compiled(System.corrected_structure)(bare))
 
 
 def _with_gains(model: ModalModel | Plant, gains: Sequence[float]) -> ModalModel | Plant:
