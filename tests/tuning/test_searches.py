@@ -105,7 +105,15 @@ def test_the_corner_is_where_the_slope_meets_the_floor(corner, slope, wall):
     heights = np.minimum(np.logaddexp(0, -4 * slope * (x - corner)) / 4, 4) - 1e-3 * x
     if wall:
         heights[x > 8] = [50, 500, *[np.inf] * 6]
-    assert x[find_corner(x, heights)] == pytest.approx(corner, abs=0.5)
+    levelled = corner + np.log(99) / (4 * slope)
+    assert x[find_corner(x, heights)] == pytest.approx(levelled, abs=0.25)
+
+
+def test_on_a_sloping_floor_the_corner_is_the_sharpest_bend():
+    x = np.linspace(-10, 10, 81)
+    assert x[find_corner(x, np.logaddexp(0, -4 * (x - 2)) / 4 - 0.1 * x)] == pytest.approx(
+        2, abs=0.3
+    )
 
 
 def test_each_coordinate_gets_its_own_corner_and_a_rising_one_is_mirrored():
@@ -114,5 +122,5 @@ def test_each_coordinate_gets_its_own_corner_and_a_rising_one_is_mirrored():
         return 25 * (jnp.logaddexp(0, -4 * (x - 1)) + jnp.logaddexp(0, 4 * (y + 1.5)))
 
     found = trace_l_curves(corners, space(), points=61, rising=[1])
-    np.testing.assert_allclose(found.point, [1, -1.5], atol=0.2)
+    np.testing.assert_allclose(found.point, [1 + np.log(99) / 4, -1.5 - np.log(99) / 4], atol=0.1)
     assert [curve.coordinates[curve.chosen] for curve in found.curves] == list(found.point)

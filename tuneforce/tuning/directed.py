@@ -70,7 +70,7 @@ def tune(
     named = _checked_paths(job, plan, given)
     # Two corrections of one model would each undo the other.
     overruled = update and any(path.startswith(PREFIX) for path in named)
-    causal = not getattr(estimator, "smooth", False)
+    causal = not estimator.smooth
     options: dict[str, Any] = {"uncertainty": uncertainty, "seed": seed, "progress": progress}
     tuned = automatic.tune(
         given, signals, update=update and not overruled, causal=causal, **options

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from tuneforce.errors import InputError
-from tuneforce.estimators.contract import Estimator, Signals, make_signals
-from tuneforce.estimators.observer import Observer
+from tuneforce.estimators.contract import Estimator, Signals
 from tuneforce.progress import Progress
 from tuneforce.systems.system import System
 from tuneforce.tuning import objectives, own_values
@@ -16,15 +15,12 @@ from tuneforce.tuning.addressing import FORGETTING
 from tuneforce.tuning.descent import descend
 from tuneforce.tuning.evolution import evolve
 from tuneforce.tuning.l_curve import trace_l_curves
+from tuneforce.tuning.long_records import cut, liveliest_window
 from tuneforce.tuning.objectives import Likelihood, Objective
 from tuneforce.tuning.parameters import Space
 from tuneforce.tuning.plan import L_SHAPED, ObjectiveName, Plan
 from tuneforce.tuning.search import Found
 from tuneforce.tuning.standard_errors import precision
-
-# A search sees at most this many samples: the liveliest stretch of a longer record.
-_LONGEST = 32_768
-_LONGEST_FOR_OBSERVERS = 8_192
 
 
 @dataclass(frozen=True)
@@ -78,18 +74,7 @@ class Job:
         return descend(objective, space, curvature=curvature, seed=self.seed, **options)
 
     def on_liveliest_stretch(self, system: System) -> Self:
-        length = _LONGEST_FOR_OBSERVERS if isinstance(self.estimator, Observer) else _LONGEST
-        # An envelope's hits are tied to their samples.
-        if len(self.signals) <= length or system.envelope is not None:
-            return self
-        y, activity = np.asarray(self.signals.measurements), np.zeros(len(self.signals) + 1)
-        for column in y.T:
-            squares = np.nan_to_num(column - np.nanmean(column)) ** 2
-            activity[1:] += squares / max(squares.sum(), np.finfo(float).tiny)
-        total = np.cumsum(activity)
-        first = int(np.argmax(total[length:] - total[:-length]))
-        rows = slice(first, first + length)
-        signals = make_signals(y[rows], np.asarray(self.signals.known_forces)[rows])
-        return replace(
-            self, signals=signals, histories={k: v[rows] for k, v in self.histories.items()}
-        )
+        """A search on a long record sees the same window as the automatic tuning."""
+        window = liveliest_window(system, self.signals)
+        histories = {name: history[window] for name, history in self.histories.items()}
+        return replace(self, signals=cut(self.signals, window), histories=histories)

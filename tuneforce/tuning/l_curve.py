@@ -15,13 +15,15 @@ Line = Float[np.ndarray, " point"]
 _MOST_SWEEPS = 6
 # A cost is in per cent, and a coordinate is a logarithm: this gives both axes one scale.
 _LOG_LOG = 100.0
+# A curve has reached its floor where its slope is this share of its steepest.
+_LEVEL = 0.01
 
 
 def find_corner(coordinates: Line, heights: Line) -> int:
-    """Where a falling curve bends most towards its floor, up to its lowest point.
+    """Where a falling curve reaches its floor, or bends most if the floor keeps sloping.
 
-    What lies beyond that, such as the wall of an unstable filter, is no part of the L. A curve
-    without such a bend gives its lowest point.
+    The sharpest bend alone comes too early: a lag that spoils the force adds little to the floor.
+    What lies beyond the lowest point, such as the wall of an unstable filter, is no part of the L.
     """
     lowest = int(np.argmin(heights))
     arm = np.flatnonzero(np.isfinite(heights[: lowest + 2]))
@@ -29,6 +31,10 @@ def find_corner(coordinates: Line, heights: Line) -> int:
         return lowest
     x, y = coordinates[arm], heights[arm]
     slopes = np.diff(y) / np.diff(x)
+    steepest = int(np.argmin(slopes))
+    level = np.flatnonzero(slopes[steepest:] > _LEVEL * slopes[steepest])
+    if len(level):
+        return int(arm[steepest + level[0]])
     turn = np.diff(np.arctan(slopes))
     lengths = np.hypot(np.diff(x), np.diff(y))
     bend = turn / (lengths[:-1] + lengths[1:])
