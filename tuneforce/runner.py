@@ -6,7 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from jinja2 import UndefinedError
+
+from tuneforce.errors import InputError
 from tuneforce.progress import Progress, silent
+from tuneforce.report import render
 from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.fingerprint import fingerprint, input_files
 from tuneforce.study.loading import load_study
@@ -50,8 +54,7 @@ def run(
         with claim(Path(out), hashes, input_files(study), overwrite=overwrite) as folder:
             result = run_study(study, hashes, progress, jobs, scheduler, folder.chunks)
             progress("writing the result")
-            files = {**result.files, REPORT_FILE: _report(result)}
-            result = replace(result, files=files, folder=folder.path)
+            result = replace(_with_report(result), folder=folder.path)
             folder.store(result)
             return result
 
@@ -59,9 +62,28 @@ def run(
 def rebuild_report(folder: Path) -> Path:
     """Write a stored result's report anew."""
     result = load_result(folder)
-    replace_file(folder / REPORT_FILE, _report(result))
+    try:
+        page = render(result)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, UndefinedError) as error:
+        raise InputError(
+            f"The files in {folder} are incomplete or do not belong together ({error!r}). "
+            "Run the study again."
+        ) from error
+    replace_file(folder / REPORT_FILE, page)
     return folder / REPORT_FILE
 
 
-def _report(result: Result) -> str:
-    return result._repr_html_()
+def _with_report(result: Result) -> Result:
+    """A fault in drawing must not cost the result, which may have taken hours."""
+    try:
+        page = render(result)
+    except Exception as error:
+        warning = (
+            f"The report could not be drawn ({error!r}), so {REPORT_FILE} holds only the summary. "
+            "The other files are complete. Please report this as a bug."
+        )
+        result = replace(result, summary=result.summary | {"warnings": [*result.warnings, warning]})
+        page = f'<!doctype html><meta charset="utf-8">{result._repr_html_()}'
+    return replace(result, files={**result.files, REPORT_FILE: page})

@@ -26,6 +26,18 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 STUDY_FILE = "study.yaml"
+# Columns of names, which stay text even if every name looks like a number.
+_TEXT_COLUMNS = {
+    "fatigue.csv": ("channel",),
+    "fatigue_cycles.csv": ("channel",),
+    "mode_shapes.csv": ("member",),
+    "placement_counts.csv": ("sensors",),
+    "placement_front.csv": ("sensors",),
+    "placement_sensors.csv": ("sensor",),
+    "samples.csv": ("dropped",),
+    "sweep.csv": ("channel",),
+    "variants.csv": ("variant",),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,7 +116,8 @@ class _StoredTables(Mapping[str, Table]):
         table = self._tables[name]
         if table is None:
             try:
-                table = self._tables[name] = read_table(self._folder / name)
+                text = _TEXT_COLUMNS.get(name, ())
+                table = self._tables[name] = read_table(self._folder / name, text)
             except (OSError, ValueError) as error:
                 raise InputError(
                     f"{self._folder / name} is missing or damaged ({error}). Run the study again."

@@ -1,0 +1,64 @@
+"""Where in frequency the estimates, their errors and the sensors' readings lie."""
+
+import numpy as np
+
+from tuneforce.report.channels import column, numbers, quantity_of, reference_word, unit_of
+from tuneforce.report.parts import Chapter, Figure, Folded, Part, Text, folded_after, left_out
+from tuneforce.report.plots import BLUE, GREY, HALO, axis, line, rule
+from tuneforce.report.thinning import extremes, share
+from tuneforce.study.result import Result
+
+_TABLE = "spectra.csv"
+_MOST_PLOTTED, _MOST_MODES = 24, 12
+_POINTS = 40_000
+# Decades below the peak. A simulated load may have no power at all beyond its band.
+_DEPTH = 10
+
+
+def chapter(result: Result) -> Chapter | None:
+    if _TABLE not in result.tables:
+        return None
+    summary = result.summary
+    estimates, sensors = list(summary["estimates"]), list(summary["diagnostics"]["sensors"])
+    most = share(_POINTS, 3 * len(estimates[:_MOST_PLOTTED]) + len(sensors[:_MOST_PLOTTED]))
+    kinds = {
+        "reference": (reference_word(summary).capitalize(), HALO, 3.2),
+        "estimate": ("Estimate", BLUE, 1.3),
+        "error": ("Error", GREY, 1.0),
+    }
+    reading = {"sensor": ("Reading", BLUE, 1.2)}
+    estimated = [_spectrum(result, name, kinds, most) for name in estimates[:_MOST_PLOTTED]]
+    measured = [_spectrum(result, name, reading, most) for name in sensors[:_MOST_PLOTTED]]
+    hidden = len(estimates) + len(sensors) - len(estimated) - len(measured)
+    parts: list[Part] = [
+        Text("Power spectral densities. Dashed lines mark the model's lowest natural frequencies."),
+        *folded_after(4, estimated, "spectra"),
+        Folded("The sensors' spectra", measured),
+        *left_out(hidden, "spectra", _TABLE),
+    ]
+    return Chapter("Spectra", parts)
+
+
+def _spectrum(
+    result: Result, name: str, kinds: dict[str, tuple[str, str, float]], most: int
+) -> Figure:
+    summary, frequencies_hz = result.summary, numbers(result, _TABLE, "frequency_hz")
+    unit, traces, levels = unit_of(summary, name), [], []
+    for kind, (title, shade, width) in kinds.items():
+        if (density := column(result, _TABLE, f"{kind}: {name}")) is not None:
+            density = density / unit.size**2
+            kept = extremes(density, most)
+            traces.append(line(title, frequencies_hz[kept], density[kept], shade, width))
+            levels += np.log10(density[kept][density[kept] > 0]).tolist()
+    squared = f"{unit.symbol}²" if unit.symbol.isalpha() else f"({unit.symbol})²"
+    height = axis(f"{quantity_of(summary, name)} density", f"{squared}/Hz", log=True)
+    if levels:
+        height["range"] = [max(min(levels), max(levels) - _DEPTH) - 0.2, max(levels) + 0.3]
+    modes = summary.get("corrected_frequencies_hz", summary["frequencies_hz"])[:_MOST_MODES]
+    inside = [hz for hz in modes if hz and frequencies_hz[0] < hz < frequencies_hz[-1]]
+    layout = {
+        "xaxis": axis("Frequency", "Hz", log=True),
+        "yaxis": height,
+        "shapes": [rule("x", hz, "#b9c2cc") | {"layer": "below"} for hz in inside],
+    }
+    return Figure(name, traces, layout, height=280, abreast=2)

@@ -1,0 +1,186 @@
+"""The structure, with whatever a chapter wants to show on it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tuneforce.report.channels import Summary
+from tuneforce.report.parts import Figure
+from tuneforce.report.plots import GREY, INK, RED, Spec, dots, label, line, packed
+from tuneforce.report.view import Flat, View
+
+Markers = Mapping[str, Sequence[Mapping[str, Any]]]
+
+_MOST_MEMBERS, _MOST_DETAILED = 10_000, 400
+_MOST_LABELS, _MOST_NUMBERED = 30, 40
+_NAMES_PER_LABEL = 4
+_ARROW_PIXELS = 46
+# The gaps, in pixels, at which a label may stand: without a leader line, and with one.
+_CLOSE, _APART = (3.0, 11.0, 16.0), (20.0, 36.0, 56.0)
+_MEMBER = "#8d99a6"
+_SYMBOLS = {"acceleration": "circle", "strain": "diamond", "stress": "diamond", "tilt": "hexagon"}
+
+
+def can_draw(summary: Summary) -> bool:
+    geometry = summary["structure"]["geometry"]
+    return bool(geometry) and len(geometry["members"]) <= _MOST_MEMBERS
+
+
+class Drawing:
+    """Starts with the members, masses and supports. Later additions keep clear of earlier ones."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._geometry = geometry = summary["structure"]["geometry"]
+        self._is_chain = summary["structure"]["type"] == "chain"
+        ends = [point for member in geometry["members"].values() for point in member["points"]]
+        places = [place for force in summary["forces"].values() for place in force["markers"]]
+        self.view = View(
+            np.array([*geometry["nodes"].values(), *ends]),
+            any(place["vector"][2] and not place["rotation"] for place in places),
+        )
+        self._labels: list[tuple[Flat, list[str], str, tuple[float, ...]]] = []
+        self._notes: list[Spec] = []
+        self.traces: list[Spec] = []
+        self._lines = 0
+        self.members(geometry["members"], _MEMBER, 2)
+        self._nodes()
+
+    def members(self, names: Iterable[str], shade: str, width: float, **more: Any) -> None:
+        paths = [self._path(self._geometry["members"][name]) for name in names]
+        if paths:
+            x, y = np.concatenate([part for path in paths for part in (path, [[np.nan] * 2])]).T
+            plain = {"x": packed(x), "showlegend": False, "hoverinfo": "skip"}
+            # Above earlier members, and below the nodes.
+            self.traces.insert(self._lines, line("", x, y, shade, width) | plain | more)
+            self._lines += 1
+
+    def _path(self, member: Mapping[str, Any]) -> Flat:
+        start, end = self.view.flat(member["points"])
+        along = (end - start) / self.view.pixel
+        length = float(np.linalg.norm(along))
+        if member["kind"] != "spring" or length < 30:
+            return np.array([start, end])
+        across = np.array([-along[1], along[0]]) / length * 5 * self.view.pixel
+        shares = np.r_[0, 0.3, np.linspace(0.333, 0.667, 6), 0.7, 1]
+        return start + np.outer(shares, end - start) + np.outer([0, 0, *[1, -1] * 3, 0, 0], across)
+
+    def _nodes(self) -> None:
+        geometry, view = self._geometry, self.view
+        nodes, members = geometry["nodes"], geometry["members"]
+        grounded = [
+            point
+            for member in members.values()
+            for node, point in zip(member["nodes"], member["points"], strict=True)
+            if node is None
+        ]
+        masses = {node: mass for node, mass in geometry["masses"].items() if mass}
+        self._spots(
+            "Mass",
+            [nodes[node] for node in masses],
+            [f"{mass:g} kg at node {node}" for node, mass in masses.items()],
+            {
+                "symbol": "square",
+                "size": 19,
+                "color": "#d5dce3",
+                "line": {"color": GREY, "width": 1},
+            },
+        )
+        self._spots(
+            "",
+            [*(nodes[node] for node in geometry["supports"]), *grounded],
+            [f"node {node}: {', '.join(held)}" for node, held in geometry["supports"].items()]
+            + ["ground"] * len(grounded),
+            {"symbol": "arrow-up", "size": 15, "color": INK},
+        )
+        if len(members) > _MOST_DETAILED:
+            return
+        ends = np.array([member["points"] for member in members.values()]).reshape(-1, 2, 3)
+        self._spots("", ends.mean(axis=1), [f"element {name}" for name in members], {"opacity": 0})
+        self._spots("", list(nodes.values()), [f"node {n}" for n in nodes], {"size": 4})
+        for start, end in view.flat(ends):
+            steps = int(np.linalg.norm(end - start) / view.pixel / 12) + 2
+            for at in np.linspace(start, end, steps):
+                view.take(at, half=(3, 3))
+        for point in (*(nodes[node] for node in geometry["supports"]), *grounded):
+            view.take(view.flat(point), (0, -8), (8, 8))
+        for node in masses:
+            view.take(view.flat(nodes[node]), half=(10, 10))
+
+    def _spots(self, name: str, points: Any, texts: Sequence[str], marker: Spec) -> None:
+        if len(points):
+            x, y = self.view.flat(points[:_MOST_DETAILED]).T
+            hover = {"text": [label(t) for t in texts[:_MOST_DETAILED]], "hoverinfo": "text"}
+            self.traces.append(
+                dots(name, x, y, GREY, marker=marker, showlegend=bool(name), **hover)
+            )
+
+    def _note(self, at: Flat, text: str, **more: Any) -> None:
+        self._notes.append({"x": float(at[0]), "y": float(at[1]), "text": text, **more})
+
+    def forces(self, forces: Markers) -> None:
+        """An arrow for a force, and a ring for a moment."""
+        places = [(name, place) for name, found in forces.items() for place in found]
+        for name, place in places[:_MOST_DETAILED]:
+            at, way = self.view.flat(place["point"]), self.view.flat(place["vector"])
+            tail = at
+            if place["rotation"] or not way.any():
+                self._note(at, "◯", font={"size": 26, "color": RED}, showarrow=False)
+            else:
+                reach = -_ARROW_PIXELS * way / np.linalg.norm(way)
+                # Along a chain the arrow would hide in the springs.
+                lift = 24 * self._is_chain
+                arrow = {"arrowcolor": RED, "arrowwidth": 2.2, "arrowhead": 2, "yshift": lift}
+                self._note(at, "", ax=reach[0], ay=-reach[1], standoff=0 if lift else 8, **arrow)
+                self.view.take(at, reach / 2 + [0, lift], abs(reach) / 2 + 4)
+                tail = at + (reach + np.array([0, lift])) * self.view.pixel
+            if len(places) <= _MOST_LABELS:
+                self._labels.append((tail, [name], RED, _CLOSE))
+        if places:
+            self.traces.append(line("Force", [None], [None], RED, 2.2))
+
+    def sensors(
+        self, name: str, markers: Markers, quantities: Mapping[str, str], shade: str, hollow: bool
+    ) -> None:
+        """Those at one point share a label."""
+        names, symbols = defaultdict(list), {}
+        for sensor, places in markers.items():
+            for point in (tuple(place["point"]) for place in places):
+                names[point].append(sensor)
+                symbols[point] = _SYMBOLS.get(quantities[sensor], "circle") + "-open" * hollow
+        outline = {"color": "white", "width": 2 if hollow else 1}
+        marker = {"color": shade, "size": 16 if hollow else 11, "line": outline}
+        texts = [", ".join(group) for group in names.values()]
+        self._spots(name, list(names), texts, marker | {"symbol": list(symbols.values())})
+        if len(names) <= _MOST_LABELS:
+            for point, group in names.items():
+                self.view.take(self.view.flat(point), half=(8, 8))
+                more = ["…"] * (len(group) > _NAMES_PER_LABEL)
+                shown = group[:_NAMES_PER_LABEL] + more
+                self._labels.append((self.view.flat(point), shown, shade, _APART))
+
+    def _label(self, at: Flat, names: list[str], font: Spec, gaps: tuple[float, ...]) -> None:
+        lines = [label(name) for name in names]
+        x, y = self.view.place(at, lines, gaps).tolist()
+        leader = {"arrowcolor": font["color"], "arrowwidth": 0.7, "arrowhead": 0, "standoff": 6}
+        shifted = {"xshift": x, "yshift": y, "showarrow": False}
+        place = shifted if gaps is _CLOSE else {"ax": x, "ay": -y, **leader}
+        self._note(at, "<br>".join(lines), font=font, **place)
+
+    def figure(self, title: str, caption: str = "") -> Figure:
+        for at, names, shade, gaps in self._labels:
+            self._label(at, names, {"color": shade}, gaps)
+        if len(nodes := self._geometry["nodes"]) <= _MOST_NUMBERED:
+            for node, point in nodes.items():
+                self._label(self.view.flat(point), [node], {"size": 10, "color": GREY}, _CLOSE)
+        if not self.view.is_plane:
+            corner = self.view.low - np.array([75, 30]) * self.view.pixel
+            for name, (x, y) in zip("xyz", (42 * self.view.matrix).tolist(), strict=True):
+                style = {"arrowhead": 0, "arrowwidth": 1, "arrowcolor": GREY}
+                self._note(corner, name, ax=x, ay=-y, font={"color": GREY}, **style)
+        layout = self.view.axes(to_scale=not self._is_chain)
+        layout |= {"annotations": self._notes, "showlegend": True}
+        return Figure(
+            title, self.traces, layout, caption, self.view.height, 2 if self.view.is_narrow else 1
+        )
