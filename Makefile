@@ -11,8 +11,9 @@ BENCHMARKS := $(filter-out %/bench_accuracy.py,$(wildcard tests/benchmarks/bench
 demo: $(INSTALLED)
 	$(BIN)/tuneforce run studies/demo/study.yaml --overwrite
 
+# With a worker on every core, the threads of BLAS would only wait for each other.
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 lint: $(INSTALLED_DEV)
 	$(BIN)/ruff check
