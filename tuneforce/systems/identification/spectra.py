@@ -82,7 +82,9 @@ def to_lines(
     if lead is not None:
         # A hit right after the seam could not be told from it, so lengthen the rest before it.
         padding = max(length // 6 - lead, 0)
-        signals = signals - np.median(signals, axis=0)
+        # A tapered mean is nearly free of the vibration, and a median is free of the hits.
+        level = np.average(responses, axis=0, weights=np.hanning(length))
+        signals = signals - np.append(np.median(forces, axis=0), level)
     total = length + padding
     numbers = np.arange(1, (total + 1) // 2)
     lines = np.fft.rfft(signals, total, axis=0)[numbers] / np.sqrt(length)

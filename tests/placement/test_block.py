@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+
+import tuneforce
+from tuneforce.errors import InputError
+from tuneforce.study.candidates import build_limits, list_options
+from tuneforce.study.pipeline import check_study
+from tuneforce.study.problem import prepare
+from tuneforce.study.yaml_tree import parse_yaml
+
+RULES = [
+    {"type": "acceleration", "dofs": "all", "noise_std": 0.01},
+    {"type": "displacement", "dofs": "all", "noise_std": 1e-5, "cost": 2},
+]
+
+
+def placed(study, **block):
+    return tuneforce.run(study | {"placement": block})
+
+
+def test_a_study_without_record_or_sensors_gets_a_block_to_paste(two_masses, tmp_path):
+    study = two_masses | {"sensors": [], "placement": {"budget": 3, "candidates": RULES}}
+    result = tuneforce.run(study, out=tmp_path / "out")
+    found, front = result.summary["placement"], result.tables["placement_front.csv"]
+    assert found["cost"] <= 3
+    assert "achieved_error" not in found
+    affordable = np.array(front["cost"]) <= 3
+    assert found["predicted_error"] == pytest.approx(np.array(front["predicted"])[affordable].min())
+    assert (np.diff(front["predicted"]) < 0).all()
+    assert (np.array(result.tables["placement_sensors.csv"]["worth"]) >= 1).all()
+    pasted = parse_yaml((tmp_path / "out" / "sensors.yaml").read_text())[0]
+    assert [s.name for s in tuneforce.load_study(two_masses | pasted).sensors] == found["sensors"]
+
+
+def test_the_layout_of_all_sensors_repeats_the_studys_own_run(recorded):
+    result = placed(recorded, count=1, targets={"tip": 3, "push": 1})
+    found = result.summary["placement"]
+    assert found["targets"] == {"push": 0.25, "tip": 0.75}
+    for name, figures in found["compared"]["study"]["channels"].items():
+        assert figures["achieved_error"] == pytest.approx(result.summary["errors"][name]["error"])
+        assert figures["predicted_std"] == pytest.approx(result.estimates[f"{name}_std"][128], 0.01)
+    assert found["achieved_error"] > found["compared"]["study"]["achieved_error"]
+
+
+def test_a_simulation_gives_the_candidates_noise_and_runs_them(two_masses):
+    loads = {"push": {"type": "random", "std": 10, "band_hz": [0, 5]}}
+    study = two_masses | {"simulation": {"duration_s": 2.56, "loads": loads, "noise": 0.02}}
+    rules = [{"type": kind, "dofs": "all"} for kind in ("acceleration", "displacement")]
+    result = placed(study, count=2, candidates=rules, required="disp_2")
+    table = result.tables["placement_sensors.csv"]
+    noise_std = dict(zip(table["sensor"], table["noise_std"], strict=True))
+    assert set(noise_std) == {"acc", "disp", "acc_1", "disp_2"}
+    tip_rms = np.sqrt(np.mean(result.estimates["tip"] ** 2))
+    assert noise_std["disp_2"] == pytest.approx(0.02 * tip_rms, rel=0.02)
+    assert 0 < result.summary["placement"]["achieved_error"] < 0.1
+
+
+@pytest.mark.parametrize("objective", ["worst_case", "expected_error"])
+def test_a_cautious_objective_expects_more_error(two_masses, objective):
+    two_masses["structure"]["update"] = {"uncertainty": 0.05}
+    study = two_masses | {"sensors": []}
+    found = placed(study, count=2, candidates=RULES, objective=objective).summary["placement"]
+    assert found["objective_value"] > 1.1 * found["predicted_error"]
+
+
+def test_rules_skip_supports_and_selectors_take_names_and_places(two_masses):
+    section = {"area": 1e-3, "young_modulus": 2e11, "density": 7800}
+    two_masses["structure"] = {
+        "type": "truss",
+        "nodes": {1: [0, 0], 2: [2, 0], 3: [1, 1]},
+        "sections": {"bar": section},
+        "elements": {1: [1, 2], 2: [1, 3], 3: [2, 3]},
+        "supports": {1: "pinned", 2: "y"},
+    }
+    rules = [{"type": "acceleration", "nodes": "all"}, {"type": "strain", "elements": "all"}]
+    rules += [{"name": "up", "type": "velocity", "nodes": "all", "direction": "y"}]
+    block = {"count": 3, "candidates": rules, "required": {"element": 2}, "forbidden": "acc_3*"}
+    study = tuneforce.load_study(two_masses | {"sensors": [], "placement": block})
+    options = list_options(prepare(study), study.placement)
+    limits, names = build_limits(options, study.placement, 1), [o.name for o in options]
+    assert [names[row] for row in limits.required] == ["strain_2"]
+    assert [names[row] for row in limits.optional] == ["acc_2x", "strain_1", "strain_3", "up_3y"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"placement": {}}, "give a `count`"),
+        ({"placement.count": 3}, "Only 2 sensors"),
+        ({"placement.required": ["acc", "disp"]}, "Raise `count` to 2"),
+        ({"placement.budget": 1.5, "placement.count": 2, "placement.required": "*"}, "cost of 2"),
+        ({"placement.objective": "worst_case"}, "Losing a sensor needs"),
+        ({"placement.objective": "expected_error"}, "how wrong the model may be"),
+        ({"placement.required": "acc", "placement.forbidden": "a*"}, "both required and forbidden"),
+        ({"placement.required": "acx"}, "No candidate matches"),
+        ({"placement.targets": "acc"}, "no unknown force or virtual sensor"),
+        ({"placement.candidates": [{"type": "strain", "elements": "all"}]}, "has no elements"),
+        ({"placement.candidates": [{"type": "velocity", "dofs": [1]}]}, "noise of 'vel_1'"),
+        ({"forces.push.prior": None}, "State its prior"),
+        (
+            {"forces": [{"name": name, "at": {"dof": n}} for n, name in enumerate("ab", 1)]},
+            "2 unknown forces need at least 2 sensors",
+        ),
+    ],
+)
+def test_an_impossible_request_says_what_is_needed(two_masses, changes, message):
+    with pytest.raises(InputError, match=message):
+        check_study(tuneforce.load_study(two_masses | {"placement": {"count": 1}}, changes))
