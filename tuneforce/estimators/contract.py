@@ -93,3 +93,12 @@ class Estimator(ABC):
 
         Returns the next state and one row of the causal estimate. NaN marks a missing sample.
         """
+
+
+def estimate_of(estimator: Estimator, system: System, signals: Signals) -> Estimate:
+    """`estimate` as a plain function, to compile with the estimator static."""
+    return estimator.estimate(system, signals)
+
+
+def mean_of(estimator: Estimator, system: System, signals: Signals) -> Float[Array, "time output"]:
+    return estimator.mean(system, signals)

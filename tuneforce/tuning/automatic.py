@@ -15,13 +15,15 @@ from tuneforce.tuning import families, long_records, remarks
 from tuneforce.tuning.envelope import transient_terms
 from tuneforce.tuning.fit import Fit
 from tuneforce.tuning.laplace import coordinate_errors, draw_departures
-from tuneforce.tuning.model_error import MIXING, Kind, open_kinds
+from tuneforce.tuning.model_error import DETAILED, Kind, open_kinds
 from tuneforce.tuning.outcome import Fitted, Tuned
 from tuneforce.tuning.parameters import Space
 
 # A round that gains less log-likelihood than this leaves its curvature valid, and is the last.
 _SETTLED = 30.0
-_MOST_ROUNDS = 3
+_PROBED = 12
+_PRIORS, _HINTS = "Learning noise and forces", "Learning hits and harmonics"
+_MODEL = "Correcting the model"
 
 
 def _is_complete(system: System) -> bool:
@@ -34,45 +36,51 @@ def _is_complete(system: System) -> bool:
 
 
 def _settle(fit: Fit, stage: str) -> None:
-    for _ in range(2 if fit.likelihood.is_large else _MOST_ROUNDS):
+    for _ in range(2 if fit.likelihood.is_large else 3):
         if fit.fit_all(stage) < _SETTLED:
             break
 
 
+def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
+    """Noise and priors, with no more correction than a rough overall stiffness."""
+    fit.fit_variances(_PRIORS, (6,))
+    fit.scan_stiffness(scale)
+    fit.fit_variances(_PRIORS, (15,) if fit.likelihood.is_large else (10, 25))
+    if fit.add_hinted_terms(is_first_look=True):
+        fit.fit_variances(_HINTS, (10,))
+        fit.scan_stiffness(scale)
+    fit.examine(scale)
+    fit.applied |= {kind.name for kind in scale}
+    fit.fit_all(_PRIORS, steps=30, tolerance=2.0)
+
+
+def _correct(fit: Fit, kinds: list[Kind]) -> None:
+    """In a large model each entry is dear, so the many are examined only if a few look wrong."""
+    if fit.likelihood.is_large and kinds:
+        fit.examine([kind for kind in kinds if kind.name not in DETAILED])
+        fit.fit_all(_MODEL, tolerance=2.0)
+        detailed = [kind for kind in kinds if kind.name in DETAILED]
+        fit.examine([replace(kind, fitted=min(kind.fitted, _PROBED)) for kind in detailed])
+        fit.weigh()
+        if all(kind.is_slight for kind in fit.kinds if kind.name in DETAILED):
+            fit.climb_all(_MODEL)
+            return
+        kinds = detailed
+    fit.examine(kinds)
+    _settle(fit, _MODEL if kinds else _PRIORS)
+
+
 def _learn(fit: Fit, kinds: list[Kind]) -> None:
     scale = [kind for kind in kinds if kind.name == "stiffness_scale"]
-    fit.fit_variances("Learning noise and forces", (6,))
-    if scale:
-        fit.scan_stiffness(scale[0])
-    fit.fit_variances("Learning noise and forces")
-    if fit.add_hinted_terms(doubt_model=bool(kinds)):
-        fit.fit_variances("Learning hits and harmonics", (10,))
-        if scale:
-            fit.scan_stiffness(scale[0])
-        fit.fit_variances("Learning hits and harmonics", (20,))
-
-    stage = "Correcting the model" if kinds else "Learning noise and forces"
-    if scale:
-        fit.examine(scale)
-        fit.applied.add(scale[0].name)
-        fit.fit_all(stage, steps=25, tolerance=2.0)
-    others = [kind for kind in kinds if kind not in scale]
-    if fit.likelihood.is_large and others:
-        # The frequencies are few and cheap, and the shapes are best judged once they are right.
-        late = [kind for kind in others if kind.name in (*MIXING, "damping_factors")]
-        fit.examine([kind for kind in others if kind not in late])
-        fit.fit_all(stage, tolerance=2.0)
-        others = late
-    fit.examine(others)
-    _settle(fit, stage)
-
+    _learn_priors(fit, scale)
+    _correct(fit, [kind for kind in kinds if kind not in scale])
     # With the model right, smaller hits and harmonics come to light.
     for _ in range(2):
-        if not fit.add_hinted_terms(doubt_model=bool(kinds)):
+        if not fit.add_hinted_terms():
             break
-        fit.fit_variances("Learning hits and harmonics")
-        _settle(fit, stage)
-    fit.withdraw_unsupported(stage)
+        fit.fit_variances(_HINTS, (10, 25))
+        _settle(fit, _HINTS)
+    fit.withdraw_unsupported(_MODEL)
 
 
 def tune(

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.compilation import compiled
-from tuneforce.estimators.contract import Estimate, Estimator, Signals
+from tuneforce.estimators.contract import Estimate, Estimator, Signals, estimate_of, mean_of
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
@@ -25,14 +25,6 @@ Outputs = Float[np.ndarray, "time output"]
 _WINDOW, _MARGIN = 2**20, 2**15
 
 
-def _estimate(estimator: Estimator, system: System, signals: Signals) -> Estimate:
-    return estimator.estimate(system, signals)
-
-
-def _mean(estimator: Estimator, system: System, signals: Signals) -> Array:
-    return estimator.mean(system, signals)
-
-
 def _truncated_response(system: System, richer: ModalModel, forces: Array) -> Array:
     """What the further modes add to the channels, beyond the statics that the system has."""
     assert isinstance(system.structure, ModalModel)
@@ -44,7 +36,7 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
     """How far each of the tuning's draws moves the estimate, to first order."""
     if not len(tuned.draws):
         return
-    mean = compiled(_mean, static=(0,), optimise=is_large(tuned.system, signals))
+    mean = compiled(mean_of, static=(0,), optimise=is_large(tuned.system, signals))
     centre = np.asarray(mean(estimator, tuned.system, signals))
     for system in tuned.nearby_systems():
         yield (np.asarray(mean(estimator, system, signals)) - centre) / NEARBY
@@ -66,7 +58,7 @@ def _truncation_variance(
         measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
         known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
     )
-    mean = compiled(_mean, static=(0,), optimise=is_large(system, signals))
+    mean = compiled(mean_of, static=(0,), optimise=is_large(system, signals))
     error = np.array(mean(estimator, system, misled))
     error[:, unknown:] -= missed[:, sensors:]
     # Its size is known better than its phase.
@@ -78,7 +70,7 @@ def _with_bands(
     estimator: Estimator, tuned: Tuned, signals: Signals, richer: ModalModel | None
 ) -> tuple[Outputs, Outputs]:
     system, signals = tuned.system, jax.device_put(signals)
-    run = compiled(_estimate, static=(0,), optimise=is_large(system, signals))
+    run = compiled(estimate_of, static=(0,), optimise=is_large(system, signals))
     estimate = run(estimator, system, signals)
     mean, std = np.asarray(estimate.mean), np.asarray(estimate.std)
     if not estimator.smooth:

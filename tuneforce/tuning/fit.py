@@ -7,12 +7,10 @@ import numpy as np
 
 from tuneforce.estimators.contract import Signals
 from tuneforce.progress import Progress
-from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.system import System
-from tuneforce.tuning import families
 from tuneforce.tuning.curvature import covariance
-from tuneforce.tuning.envelope import find_hits, levels_of, transient_terms, with_levels
-from tuneforce.tuning.harmonics import best_sinusoid, find_harmonics
+from tuneforce.tuning.envelope import levels_of, transient_terms, with_levels
+from tuneforce.tuning.hints import with_hinted_terms
 from tuneforce.tuning.likelihood import Likelihood
 from tuneforce.tuning.model_error import Kind, most_telling_first, weigh
 from tuneforce.tuning.parameters import Parameter, Space
@@ -20,6 +18,8 @@ from tuneforce.tuning.posterior import Expansion, climb, expand
 from tuneforce.tuning.starting import measure_scales, searchable, with_default_priors
 from tuneforce.tuning.twins import merged, static_twins, tied
 
+# Log-likelihood per reading below which a search is not worth going on with.
+_IMMATERIAL = 3e-5
 _REVIVAL = np.array([0.01, 0.06, 0.3])
 _STIFFNESS_SCAN = np.exp(np.linspace(-0.3, 0.3, 31))
 
@@ -61,6 +61,8 @@ class Fit:
 
     def examine(self, kinds: list[Kind]) -> None:
         slopes = self.likelihood.with_slopes(self.system)[1].values
+        names = {kind.name for kind in kinds}
+        self.kinds = [kind for kind in self.kinds if kind.name not in names]
         self.kinds += [most_telling_first(kind, self.system, slopes) for kind in kinds]
 
     def climb(
@@ -71,14 +73,14 @@ class Fit:
             space,
             information,
             steps,
-            tolerance,
+            max(tolerance, _IMMATERIAL * self.likelihood.signals.measurements.size),
             lambda: self._progress(stage, next(self._steps)),
             self.learns_envelope,
         )
         self.history += minimum.history
         self.converged = minimum.converged
 
-    def fit_variances(self, stage: str, rounds: tuple[int, ...] = (10, 25)) -> None:
+    def fit_variances(self, stage: str, rounds: tuple[int, ...]) -> None:
         """A rough fit of noise and priors, with the model as it stands."""
         self._progress(stage, next(self._steps))
         self.system = tied(self.system, self.twins)
@@ -87,18 +89,25 @@ class Fit:
             information = expand(self.likelihood, self.system, self.variances).information
             self.climb(stage, Space(self.system, self.variances), information, steps, 1.0)
 
-    def fit_all(self, stage: str, steps: int = 60, tolerance: float = 0.2) -> float:
-        """Weigh the evidence for each kind of correction, and fit those that have it together
-        with noise and priors. Returns the gain in log-likelihood."""
-        self._progress(stage, next(self._steps))
-        before, variances = self.likelihood(self.system), self.variances
+    def weigh(self) -> None:
+        """Take the curvature here, and with it the evidence for each kind of correction."""
         self.revive()
-        examined = [*variances, *(kind.parameter() for kind in self.kinds)]
+        examined = [*self.variances, *(kind.parameter() for kind in self.kinds)]
         self.expansion = expand(self.likelihood, self.system, examined)
-        self.kinds = weigh(self.system, variances, self.kinds, self.expansion)
+        self.kinds = weigh(self.system, self.variances, self.kinds, self.expansion)
+
+    def climb_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> None:
+        """Fit the corrections that have the evidence, together with noise and priors."""
         self.applied |= {kind.name for kind in self.kinds if kind.supported}
         space = self.space
         self.climb(stage, space, self.expansion.information_for(space), steps, tolerance)
+
+    def fit_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> float:
+        """Weigh and climb. Returns the gain in log-likelihood."""
+        self._progress(stage, next(self._steps))
+        before = self.likelihood(self.system)
+        self.weigh()
+        self.climb_all(stage, steps, tolerance)
         return self.likelihood(self.system) - before
 
     def withdraw_unsupported(self, stage: str) -> None:
@@ -118,13 +127,15 @@ class Fit:
         for kind in withdrawn:
             values[self.system.layout.find(kind.path)[1].start + np.array(kind.entries)] = np.nan
         self.system = replace(self.system, values=values)  # type: ignore[arg-type]
-        self.climb(stage, self.space, H[:split, :split], 60, 0.2)
+        self.climb(stage, self.space, H[:split, :split], 30, 1.0)
 
-    def scan_stiffness(self, kind: Kind) -> None:
+    def scan_stiffness(self, scale: list[Kind]) -> None:
         """Light damping leaves many local optima along the frequencies, so look before climbing."""
-        trials = [self.system.with_values({kind.path: scale}) for scale in _STIFFNESS_SCAN]
-        gains = np.array([self.likelihood(trial) for trial in trials])
-        self.system = trials[np.argmax(gains - (np.log(_STIFFNESS_SCAN) / kind.spread) ** 2 / 2)]
+        for kind in scale:
+            trials = [self.system.with_values({kind.path: factor}) for factor in _STIFFNESS_SCAN]
+            gains = np.array([self.likelihood(trial) for trial in trials])
+            gains -= (np.log(_STIFFNESS_SCAN) / kind.spread) ** 2 / 2
+            self.system = trials[np.argmax(gains)]
 
     def revive(self) -> None:
         """A term that has faded has no gradient left, so try each at larger strengths."""
@@ -136,45 +147,20 @@ class Fit:
                     if (value := self.likelihood(trial)) > best + 1:
                         self.system, best = trial, value
 
-    def _harmonics(self, index: int, scores: np.ndarray, doubt_model: bool) -> list[float]:
-        doubtful, system = np.zeros(0), self.system
-        if doubt_model and isinstance(model := system.structure, ModalModel):
-            circular = np.sqrt(np.diag(model.stiffness)[: model.mode_count])
-            doubtful = circular * float(system.step_s) / (2 * np.pi)
-        lines = find_harmonics(scores, np.asarray(self.likelihood.signals.measurements), doubtful)
-        # Between hits nothing damps the scores, so there the resonances themselves look sharp.
-        trusted = "transient" not in system.unknown_forces[index].prior
-        unit = np.eye(len(system.unknown_forces))[index] * self.scales.force_std[index]
-        return [
-            cycles
-            for cycles, is_plain in lines
-            if (is_plain and trusted)
-            or self.likelihood.gain_from(system, np.outer(best_sinusoid(scores, cycles), unit))
-            > families.PRICE["oscillator"]
-        ]
-
-    def add_hinted_terms(self, doubt_model: bool, new_terms: bool = True) -> bool:
-        """Look for hits and harmonics in what the priors leave unexplained. True if any."""
-        before, length = self.system, len(self.likelihood.signals)
-        open_forces = self.open_forces if new_terms else set()
-        if not (open_forces or (self.learns_envelope and transient_terms(before))):
-            return False
-        hits, lines = {}, {}
-        for index, scores in enumerate(self.likelihood.force_scores(before).T):
-            force = before.unknown_forces[index]
-            is_open = force.name in open_forces
-            may_hit = "transient" in force.prior or (is_open and not self.causal)
-            if may_hit and self.learns_envelope and (found := find_hits(scores)).any():
-                hits[index] = found
-            # A hit's spectrum is no guide to harmonics.
-            if is_open:
-                lines[index] = [] if index in hits else self._harmonics(index, scores, doubt_model)
-        # Which force a line belongs to is for the fit to say, so each is offered to all.
-        everyones = [cycles for own in lines.values() for cycles in own]
-        for index, own in lines.items():
-            self.system = families.with_further_terms(
-                self.system, index, self.scales, length, index in hits, own + everyones
+    def add_hinted_terms(self, is_first_look: bool = False, new_terms: bool = True) -> bool:
+        """True if the priors gained any hits or harmonics."""
+        before, open_forces = self.system, self.open_forces if new_terms else set()
+        may_hit = {name for name, _ in transient_terms(before)} | (
+            set() if self.causal else open_forces
+        )
+        may_hit = may_hit if self.learns_envelope else set()
+        if open_forces or may_hit:
+            self.system = with_hinted_terms(
+                self.likelihood,
+                before,
+                self.scales,
+                open_forces=open_forces,
+                may_hit=may_hit,
+                is_first_look=is_first_look,
             )
-        for index, found in hits.items():
-            self.system = families.with_hits(self.system, index, self.scales, length, found)
         return self.system is not before

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from tuneforce.compilation import compiled
 from tuneforce.estimators.augmented import Augmented
-from tuneforce.estimators.contract import Signals
+from tuneforce.estimators.contract import Signals, mean_of
 from tuneforce.kalman.model import Innovations
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
@@ -79,6 +79,9 @@ class Likelihood:
     def __call__(self, system: System, y: Any = None) -> float:
         value = float(self.innovations(system, y).log_likelihood)
         return value if np.isfinite(value) else -np.inf
+
+    def estimate(self, system: System) -> Float[np.ndarray, "time output"]:
+        return np.asarray(compiled(mean_of, static=(0,))(Augmented(), system, self.signals))
 
     def gain_from(self, system: System, forces: Float[np.ndarray, "time force"]) -> float:
         """What the likelihood would gain from these further unknown forces, at their best size."""

@@ -78,7 +78,7 @@ def extend(fit: Fit, signals: Signals, window: slice) -> System:
         parameters = () if number else space.parameters
         size = len(fit.likelihood.signals)
         for attempt in range(3):
-            if not fit.add_hinted_terms(False, new_terms=False) and (attempt or number):
+            if not fit.add_hinted_terms(new_terms=False) and (attempt or number):
                 break
             moving = Space(fit.system, parameters)
             information = (

@@ -40,6 +40,10 @@ _ODDS_OF_EXACT = 0.5
 # The logarithm of the Bayes factor from which a correction is made.
 _SUPPORT = 4.0
 _GROWTH = 1.5
+# Sampling and truncation leave a slight misfit in any model. The kinds with many entries could
+# bend themselves to it, so they must also explain this share of the innovations' variance.
+DETAILED = (*MIXING, "damping_factors")
+_MATERIAL_SHARE = 0.06
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,10 @@ class Kind:
     @property
     def neutral(self) -> float:
         return 0.0 if self.name in MIXING else 1.0
+
+    @property
+    def is_slight(self) -> bool:
+        return self.spread < TYPICAL_SPREAD[self.name] / 4
 
     def parameter(self, entries: Sequence[int] | None = None) -> Parameter:
         chosen = tuple(self.entries[: self.fitted] if entries is None else entries)
@@ -138,11 +146,18 @@ def weigh(
         kinds[number] = replace(kinds[number], spread=spread)
     # One at a time, since two kinds that can stand in for each other are not both needless.
     while present:
-        margins = [judge(n, present)[1] - (0 if kinds[n].stated else _SUPPORT) for n in present]
+        margins = [judge(n, present)[1] - _hurdle(kinds[n], expansion) for n in present]
         if min(margins) > 0:
             break
         present.pop(int(np.argmin(margins)))
     return [replace(kind, supported=number in present) for number, kind in enumerate(kinds)]
+
+
+def _hurdle(kind: Kind, expansion: Expansion) -> float:
+    if kind.stated:
+        return 0.0
+    readings = expansion.sensitivities.shape[1]
+    return _SUPPORT + (kind.name in DETAILED) * _MATERIAL_SHARE * readings / 2
 
 
 def _typical(kind: Kind, kinds: Sequence[Kind]) -> float:

@@ -1,0 +1,60 @@
+"""Look for hits and harmonics in what the priors leave unexplained."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.system import System
+from tuneforce.tuning import families
+from tuneforce.tuning.envelope import find_hits
+from tuneforce.tuning.harmonics import best_sinusoid, faint_lines, plain_lines
+from tuneforce.tuning.likelihood import Likelihood
+from tuneforce.tuning.starting import Scales
+
+
+def _resonances(system: System) -> np.ndarray:
+    model = system.structure
+    if not isinstance(model, ModalModel):
+        return np.zeros(0)
+    return np.sqrt(np.diag(model.stiffness)[: model.mode_count]) * system.step_s / (2 * np.pi)
+
+
+def with_hinted_terms(
+    likelihood: Likelihood,
+    system: System,
+    scales: Scales,
+    *,
+    open_forces: Collection[str],
+    may_hit: Collection[str],
+    is_first_look: bool,
+) -> System:
+    """Open forces may gain terms, and those that `may_hit` new hits. Unchanged if none does."""
+    forces, length = system.unknown_forces, len(likelihood.signals)
+    scores = likelihood.force_scores(system).T
+    found = {i: find_hits(scores[i]) for i, force in enumerate(forces) if force.name in may_hit}
+    hits = {index: levels for index, levels in found.items() if levels.any()}
+
+    def pays(index: int, cycles: float) -> bool:
+        unit = np.eye(len(forces))[index] * scales.force_std[index]
+        gain = likelihood.gain_from(system, np.outer(best_sinusoid(scores[index], cycles), unit))
+        return gain > families.PRICE["oscillator"]
+
+    lines: dict[int, list[float]] = {i: [] for i, f in enumerate(forces) if f.name in open_forces}
+    estimate = likelihood.estimate(system) if is_first_look and lines else None
+    for index, own in lines.items():
+        if estimate is not None:
+            own += plain_lines(estimate[:, index])
+        # The scores of a hit are no guide to harmonics.
+        if index not in hits:
+            own += [c for c in faint_lines(scores[index], _resonances(system)) if pays(index, c)]
+
+    # Which force a line belongs to is for the fit to say, so each is offered to all.
+    everyones = [cycles for own in lines.values() for cycles in own]
+    for index, own in lines.items():
+        system = families.with_further_terms(
+            system, index, scales, length, index in hits, own + everyones
+        )
+    for index, levels in hits.items():
+        system = families.with_hits(system, index, scales, length, levels)
+    return system
