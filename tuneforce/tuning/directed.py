@@ -7,6 +7,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,11 +71,19 @@ def tune(
     named = _checked_paths(job, plan, given)
     # Two corrections of one model would each undo the other.
     overruled = update and any(path.startswith(PREFIX) for path in named)
-    causal = not estimator.smooth
+    update = update and not overruled
     options: dict[str, Any] = {"uncertainty": uncertainty, "seed": seed, "progress": progress}
-    tuned = automatic.tune(
-        given, signals, update=update and not overruled, causal=causal, **options
-    )
+    learn = partial(automatic.tune, signals=signals, causal=not estimator.smooth, **options)
+    if update and given.forces != system.forces:
+        # A prior that was imposed may fit so badly that a correction explains the force away.
+        free = learn(system, update=True)
+        stated = free.system.stated().items()
+        corrected = given.with_values({p: value for p, value in stated if p.startswith(PREFIX)})
+        tuned = learn(corrected, update=False)
+        kept = (fitted for fitted in free.fitted if fitted.path.startswith(PREFIX))
+        tuned = replace(tuned, fitted=(*kept, *tuned.fitted))
+    else:
+        tuned = learn(given, update=update)
     if overruled:
         note = "The model was corrected only in the values under tuning.parameters."
         tuned = replace(tuned, notes=(*tuned.notes, note))
