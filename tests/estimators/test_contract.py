@@ -50,9 +50,9 @@ def noise_cov():
 
 
 @cache
-def record():
+def record(seed=0):
     """The readings, the known force, and the true outputs."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     forces = markov_forces(rng, LENGTH, 3)
     channels = response(plant(), forces)
     noise = rng.multivariate_normal(np.zeros(4), noise_cov(), LENGTH)
@@ -125,8 +125,12 @@ def test_equals_the_textbook_loop_under_jit(name):
 
 @every
 def test_the_std_is_the_size_of_the_error(name):
-    ours = estimated(name)
-    ratio = np.sqrt(np.mean(((np.asarray(ours.mean) - record()[2]) / ours.std) ** 2, axis=0))
+    # The dual filter's error is slow, so one record holds few independent samples of it.
+    squares = []
+    for readings, known, truth in map(record, range(12)):
+        ours = estimate(ESTIMATORS[name][0], system_of(name), make_signals(readings, known))
+        squares.append(((np.asarray(ours.mean) - truth) / np.asarray(ours.std)) ** 2)
+    ratio = np.sqrt(np.mean(squares, axis=(0, 1)))
     np.testing.assert_allclose(ratio, 1, atol=0.12)
 
 
@@ -182,7 +186,8 @@ def test_steps_repeat_the_estimate_and_bridge_gaps(name):
     np.testing.assert_allclose(std[:200], np.asarray(whole.std)[:200], rtol=1e-9)
 
     # Gaps widen the band honestly, and leave no trace once they are over.
-    assert (std[259] > 2 * std[199]).all()
+    assert (std[259] > std[199]).all()
+    assert (std[259, :2] > 0.99 * 10).all()  # By then no more is known than the prior's 10 N.
     assert np.mean(np.abs(mean - record()[2])[200:] < 2 * std[200:]) > 0.92
     np.testing.assert_allclose(std[899], std[199], rtol=0.01)
 

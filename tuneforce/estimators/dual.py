@@ -61,6 +61,10 @@ class Dual(Observer):
         A, _, C, D, _, R, *_ = model.seen_by(present)
         (process_cov, drift_cov), (state_cov, force_cov) = settings, memory
         force_gain, state_gain = kalman_gain(force_cov, D, R), kalman_gain(state_cov, C, R)
+        # Left to grow while its accelerometers are missing, the force's covariance would make the
+        # filter invert the other sensors' tiny feedthrough, which is unstable.
+        weights = model.feedthrough**2 / jnp.diag(model.noise_cov)[:, None]
+        drift_cov *= present @ weights / weights.sum(axis=0)
         following = (
             A @ corrected_cov(state_cov, state_gain, C, R) @ A.T + process_cov,
             corrected_cov(force_cov, force_gain, D, R) + drift_cov,
