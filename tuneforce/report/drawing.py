@@ -19,7 +19,7 @@ _NAMES_PER_LABEL = 4
 _ARROW_PIXELS = 46
 # The gaps, in pixels, at which a label may stand: without a leader line, and with one.
 _CLOSE, _APART = (3.0, 11.0, 16.0), (20.0, 36.0, 56.0)
-_MEMBER = "#8d99a6"
+_MEMBER, _VEIL = "#8d99a6", "rgba(255,255,255,0.8)"
 _SYMBOLS = {"acceleration": "circle", "strain": "diamond", "stress": "diamond", "tilt": "hexagon"}
 
 
@@ -165,7 +165,7 @@ class Drawing:
         x, y = self.view.place(at, lines, gaps).tolist()
         leader = {"arrowcolor": font["color"], "arrowwidth": 0.7, "arrowhead": 0, "standoff": 6}
         shifted = {"xshift": x, "yshift": y, "showarrow": False}
-        place = shifted if gaps is _CLOSE else {"ax": x, "ay": -y, **leader}
+        place = shifted if gaps is _CLOSE else {"ax": x, "ay": -y, "bgcolor": _VEIL, **leader}
         self._note(at, "<br>".join(lines), font=font, **place)
 
     def figure(self, title: str, caption: str = "") -> Figure:

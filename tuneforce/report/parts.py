@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 MOST_ROWS = 200
 MOST_COLUMNS = 14
-_NUMERIC = re.compile(r"[±+−<>]?[\d.,]+([ %×]|$)|–$|$")
+_NUMERIC = re.compile(r"[±+−<>]?[\d.,]+([\s%×]|$)|–$|$")
 
 Level = Literal["ok", "note", "warning"]
 

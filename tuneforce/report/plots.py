@@ -15,7 +15,7 @@ Spec = dict[str, Any]
 
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1c5fa8", "#e08214", "#12876f", "#c2372f", "#7d54a8"
 # A reference lies under its estimate as a wider, paler line, so that both show where they agree.
-HALO = "#f9bd6b"
+HALO = "#ffcf8a"
 INK, GREY, GRID = "#1d2733", "#7b8794", "#e9edf1"
 _PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, "#46a5d9", "#8c6239", "#d668a5", "#8a9a1b", GREY)
 _LONGEST_LABEL = 48
@@ -33,6 +33,7 @@ _AXIS = {
     "hoverformat": ".4~g",
     "title": {"standoff": 8, "font": {"size": 12.5}},
 }
+_LOGARITHMIC = {"type": "log", "minorloglabels": "complete", "tickformat": ",~g"}
 TEMPLATE = {
     "layout": {
         "font": {
@@ -83,8 +84,15 @@ def packed(values: ArrayLike, dtype: str = "f4") -> Spec:
 
 def axis(title: str, unit: str = "", *, log: bool = False, **more: Any) -> Spec:
     text = label(title) + (f" ({label(unit)})" if unit else "")
-    scale = {"type": "log", "minorloglabels": "complete"} if log else {"type": "linear"}
+    scale = _LOGARITHMIC if log else {"type": "linear"}
     return {"title": {"text": text}, **scale, **more}
+
+
+def decades_axis(title: str, unit: str, low: float, high: float) -> Spec:
+    """A logarithmic axis marked by powers of ten, for values over several of them."""
+    ends = np.log10([low, high]) + np.array([-0.3, 0.3])
+    step = max(int(np.ptp(ends) / 6 + 1), 1)
+    return axis(title, unit) | {"type": "log", "range": ends.tolist(), "dtick": step}
 
 
 def is_wide(values: ArrayLike) -> bool:

@@ -76,7 +76,7 @@ class View:
 
     def place(self, at: Flat, lines: list[str], gaps: tuple[float, ...]) -> Flat:
         """The offset of the nearest label that covers least, at one of these gaps in pixels."""
-        half = np.array([3.6 * max(map(len, lines)) + 2, 7.5 * len(lines)])
+        half = np.array([3.7 * max(map(len, lines)) + 3, 7.5 * len(lines)])
         corners = np.concatenate([gap * _WAYS for gap in gaps])
         offsets = corners + np.sign(corners.round()) * half
         width = _NARROW_WIDTH if self.is_narrow else _WIDTH
@@ -85,7 +85,10 @@ class View:
         overlap = np.clip(half + boxes[:, 2:] - apart, 0, 2 * np.minimum(half, boxes[:, 2:]))
         beyond = abs(at / self.pixel + offsets - (self.low + self.high) / (2 * self.pixel)) + half
         outside = np.maximum(beyond - [width / 2, (self.height - 74) / 2], 0).sum(axis=1)
-        cost = overlap.prod(axis=2).sum(axis=1) + 50 * outside + np.linalg.norm(corners, axis=1)
+        # A label may cross a member, whose boxes are the smallest, sooner than another label.
+        cost = (
+            overlap.prod(axis=2) @ boxes[:, 3] / 3 + 50 * outside + np.linalg.norm(corners, axis=1)
+        )
         best = offsets[np.argmin(cost.round(6))]
         self.take(at, best, half)
         return best

@@ -103,7 +103,7 @@ class Unit:
     def text(self, value: float | None, sign: str = "") -> str:
         if value is None or not is_known(value):
             return MISSING
-        return f"{sign}{number(value / self.size)} {self.symbol}".rstrip()
+        return f"{sign}{number(value / self.size)}\N{NO-BREAK SPACE}{self.symbol}".rstrip()
 
     def band(self, std: float | None) -> str:
         return self.text(std and BAND * std, "±")

@@ -18,15 +18,17 @@ def modes_section(problem: Problem, solution: Solution | None) -> Section:
     if not isinstance(problem.structure, Eigensolution):
         return Section()
     summary = {}
-    if solution and _is_corrected(solution.system):
+    if solution and _moves_frequencies(solution.system):
         corrected = compiled(System.corrected_structure)(solution.system)
         summary["corrected_frequencies_hz"] = frequencies_hz(corrected)
     shapes = _shapes(problem.structure, min(len(problem.frequencies_hz), _SHAPES_KEPT))
     return Section(summary, {"mode_shapes.csv": shapes} if shapes else {})
 
 
-def _is_corrected(system: System) -> bool:
-    slots = (slot for slot in system.layout.slots if slot.path.startswith(PREFIX))
+def _moves_frequencies(system: System) -> bool:
+    slots = (
+        s for s in system.layout.slots if s.path.startswith(PREFIX) and "damping" not in s.path
+    )
     values = np.asarray(system.values)
     return any(
         np.nan_to_num(values[system.layout.find(slot.path)[1]] - slot.default).any()

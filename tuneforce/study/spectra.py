@@ -38,14 +38,18 @@ def density(
 ) -> Float[np.ndarray, " line"]:
     """Welch's one-sided density about the mean, with Hann windows that overlap by three quarters.
 
-    The windows run past both ends, so that a hit at the start counts as much as any other. SciPy's
-    `welch` does not do that, and importing it would take longer than a small study's estimate.
+    The windows run past both ends, where the record is faded out briefly, so that an early hit
+    counts as much as any other. SciPy's `welch` does not do that, and is slow to import.
     """
     present = np.isfinite(history)
     if not present.any():
         return np.full(length // 2 + 1, np.nan)
     step = length // 4
-    padded = np.pad(np.where(present, history - history[present].mean(), 0), length)
+    fade = np.hanning(length // 8 + 3)[1 : length // 16 + 1]
+    weights = present.astype(float)
+    weights[: len(fade)] *= fade
+    weights[-len(fade) :] *= fade[::-1]
+    padded = np.pad(np.where(present, history - history[present].mean(), 0) * weights, length)
     segments = np.lib.stride_tricks.sliding_window_view(padded, length)[::step]
     window = np.hanning(length + 1)[:-1]
     power = np.zeros(length // 2 + 1)
@@ -53,7 +57,7 @@ def density(
         lines = np.fft.rfft(segments[start : start + _SEGMENTS_AT_ONCE] * window)
         power += np.sum(lines.real**2 + lines.imag**2, axis=0)
     power[1:-1] *= 2
-    return power * step / (present.sum() * sample_rate_hz * np.sum(window**2))
+    return power * step / (weights @ weights * sample_rate_hz * np.sum(window**2))
 
 
 def _banded(lines: Float[np.ndarray, " line"]) -> Float[np.ndarray, " row"]:

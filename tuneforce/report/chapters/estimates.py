@@ -95,7 +95,7 @@ def _history(result: Result, name: str, timeline: Timeline) -> Figure:
     mean = numbers(result, _TABLE, name)[rows] / unit.size
     reach = numbers(result, _TABLE, f"{name}_std")[rows] * (BAND / unit.size)
     traces = timeline.band("95% band", mean - reach, mean + reach, BLUE, legendrank=2)
-    estimate = timeline.line("Estimate", mean, BLUE, 1.3, legendrank=1)
+    estimate = timeline.line("Estimate", mean, BLUE, 1.6, legendrank=1)
     quantity = axis(quantity_of(summary, name), unit.symbol)
     layout = {"xaxis": timeline.axis(), "yaxis": quantity, "hovermode": "x unified"}
     if (truth := column(result, "reference.csv", name)) is None:
@@ -104,7 +104,7 @@ def _history(result: Result, name: str, timeline: Timeline) -> Figure:
     # A good band is too narrow to see at the signal's scale, so the error has its own panel.
     below = {"yaxis": "y2", "showlegend": False}
     traces += [
-        timeline.line(word.capitalize(), truth, HALO, 3.2, legendrank=3),
+        timeline.line(word.capitalize(), truth, HALO, 4, legendrank=3),
         estimate,
         *timeline.band("95% band", -reach, reach, BLUE, **below),
         timeline.line(f"Estimate − {word}", mean - truth, INK, 0.7, yaxis="y2", legendrank=4),

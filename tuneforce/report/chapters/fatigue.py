@@ -12,6 +12,7 @@ from tuneforce.report.plots import (
     ORANGE,
     RED,
     axis,
+    decades_axis,
     dots,
     is_wide,
     packed,
@@ -119,8 +120,11 @@ def _ranking(summary: Summary, spots: Spots) -> Figure:
     if (reference > 0).any():
         word, cross = reference_word(summary).capitalize(), {"symbol": "x-thin-open"}
         traces.append(dots(word, reference, rows, ORANGE, marker=cross | {"line": {"width": 2}}))
+    title, ends = "Damage in this record", np.r_[damage, high, reference]
+    ends = ends[ends > 0]
+    scale = decades_axis(title, "", ends.min(), ends.max())
     layout = {
-        "xaxis": axis("Damage in this record", log=is_wide(damage), rangemode="tozero"),
+        "xaxis": scale if is_wide(damage) else axis(title, rangemode="tozero"),
         "yaxis": rows_axis(list(spots)) | {"showgrid": True},
         "showlegend": True,
     }

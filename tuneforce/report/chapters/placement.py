@@ -99,7 +99,12 @@ def _worth(result: Result) -> list[Part]:
         else:
             others.append([*cells, percent(1 - 1 / worth[row] if worth[row] else None)])
     parts: list[Part] = [
-        Table(["Chosen sensor", "Type", "Cost", "Error without it", "Remark"], fitted, "", _SENSORS)
+        Table(
+            ["Chosen sensor", "Type", "Cost", "Without it, the error grows", "Remark"],
+            fitted,
+            "",
+            _SENSORS,
+        )
     ]
     if others:
         header = ["Candidate", "Type", "Cost", "Adding it lowers the error by"]

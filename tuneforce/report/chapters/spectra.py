@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from tuneforce.report.channels import column, numbers, quantity_of, reference_word, unit_of
+from tuneforce.report.channels import column, numbers, reference_word, unit_of
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Text, folded_after, left_out
-from tuneforce.report.plots import BLUE, GREY, HALO, axis, line, rule
+from tuneforce.report.plots import BLUE, GREY, HALO, axis, decades_axis, line, rule
 from tuneforce.report.thinning import extremes, share
 from tuneforce.study.result import Result
 
 _TABLE = "spectra.csv"
 _MOST_PLOTTED, _MOST_MODES = 24, 12
 _POINTS = 40_000
-# Decades below the peak. A simulated load may have no power at all beyond its band.
-_DEPTH = 10
+# The least share of the peak that is shown. A simulated load has no power beyond its band.
+_DEPTH = 1e-10
 
 
 def chapter(result: Result) -> Chapter | None:
@@ -22,8 +22,8 @@ def chapter(result: Result) -> Chapter | None:
     estimates, sensors = list(summary["estimates"]), list(summary["diagnostics"]["sensors"])
     most = share(_POINTS, 3 * len(estimates[:_MOST_PLOTTED]) + len(sensors[:_MOST_PLOTTED]))
     kinds = {
-        "reference": (reference_word(summary).capitalize(), HALO, 3.2),
-        "estimate": ("Estimate", BLUE, 1.3),
+        "reference": (reference_word(summary).capitalize(), HALO, 4),
+        "estimate": ("Estimate", BLUE, 1.6),
         "error": ("Error", GREY, 1.0),
     }
     reading = {"sensor": ("Reading", BLUE, 1.2)}
@@ -49,11 +49,11 @@ def _spectrum(
             density = density / unit.size**2
             kept = extremes(density, most)
             traces.append(line(title, frequencies_hz[kept], density[kept], shade, width))
-            levels += np.log10(density[kept][density[kept] > 0]).tolist()
+            levels += density[kept][density[kept] > 0].tolist()
     squared = f"{unit.symbol}²" if unit.symbol.isalpha() else f"({unit.symbol})²"
-    height = axis(f"{quantity_of(summary, name)} density", f"{squared}/Hz", log=True)
-    if levels:
-        height["range"] = [max(min(levels), max(levels) - _DEPTH) - 0.2, max(levels) + 0.3]
+    top = max(levels, default=1.0)
+    bottom = np.clip(min(levels, default=top), top * _DEPTH, top / 30)
+    height = decades_axis("Density", f"{squared}/Hz", bottom, top)
     modes = summary.get("corrected_frequencies_hz", summary["frequencies_hz"])[:_MOST_MODES]
     inside = [hz for hz in modes if hz and frequencies_hz[0] < hz < frequencies_hz[-1]]
     layout = {

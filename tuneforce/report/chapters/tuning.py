@@ -112,7 +112,8 @@ def _history(tuning: dict[str, Any], objective: str) -> list[Figure]:
     steps = extremes(history, _MOST_STEPS)
     layout = {"xaxis": axis("Step"), "yaxis": _objective_axis(objective)}
     trace = line("", steps, history[steps], BLUE, 1.8)
-    return [Figure("The search", [trace], layout, "Lower is better.", 280, abreast=2)]
+    caption = "Lower is better." + " A rise marks a new stage." * bool((np.diff(history) > 1).any())
+    return [Figure("The search", [trace], layout, caption, 280, abreast=2)]
 
 
 def _l_curves(result: Result, objective: str) -> list[Figure]:

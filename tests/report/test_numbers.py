@@ -1,0 +1,76 @@
+"""Thinning, the wording of numbers, and the tables that are stored for the page."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import signal
+
+from tuneforce.report.thinning import extremes, outline
+from tuneforce.report.wording import duration, listed, number, percent, unit_for
+from tuneforce.study.spectra import density
+
+HISTORIES = arrays(float, st.integers(1, 300), elements=st.floats(-1e6, 1e6) | st.just(np.nan))
+
+
+@given(HISTORIES, st.integers(4, 50))
+def test_thinning_keeps_the_ends_and_the_peaks_in_order(values, most):
+    places = extremes(values, most)
+    assert len(places) <= most and (np.diff(places) > 0).all()
+    assert (places[0], places[-1]) == (0, len(values) - 1)
+    for reduce in (np.fmin.reduce, np.fmax.reduce):
+        np.testing.assert_equal(reduce(values[places]), reduce(values))
+
+
+def test_thinning_keeps_a_lesser_peak_and_a_gap():
+    values = np.zeros(100_000)
+    values[[5, 50_001]], values[70_000:80_000] = (9, 0.1), np.nan
+    places = extremes(values, 200)
+    assert 50_001 in places and np.isnan(values[places]).any()
+
+
+@given(HISTORIES.map(np.nan_to_num), st.integers(2, 50))
+def test_a_thinned_band_holds_the_whole_band(values, most):
+    places, low, high = outline(values - 1, values + 1, most)
+    every = np.arange(len(values))
+    assert len(places) <= most
+    assert (np.interp(every, places, low) <= values - 1).all()
+    assert (np.interp(every, places, high) >= values + 1).all()
+
+
+def test_numbers_are_written_as_an_engineer_would():
+    values = 0, 999.6, -0.012345, 123456, 9.996e5, 8.654e-6, None, np.inf
+    expected = "0", "1,000", "−0.0123", "123,000", "1.00×10⁶", "8.65×10⁻⁶", "–", "–"
+    assert tuple(map(number, values)) == expected
+    assert [percent(share) for share in (0.0427, 0.982, 1e-9)] == ["4.3%", "98.2%", "<0.001%"]
+    assert unit_for("Pa", 3.98e7).text(3.98e7) == "39.8\u00a0MPa"
+    assert unit_for("m/m", 1).band(1e-5) == "±19.6\u00a0µε"
+    assert duration(86400 * 40) == "40.0 days"
+    assert [listed(x, 3) for x in ("a", "abc", "abcde")] == ["a", "a, b and c", "a, b and 3 others"]
+
+
+def test_the_density_is_welchs():
+    history = signal.lfilter([1], [1, -1.2, 0.7], np.random.default_rng(0).normal(size=100_000))
+    _, expected = signal.welch(history - history.mean(), 50, "hann", 256, 192, detrend=False)
+    np.testing.assert_allclose(density(history + 7, 50, 256), expected, rtol=0.02)
+
+
+@pytest.mark.parametrize("hit", [20, 499, 979])
+def test_the_density_sums_to_the_variance_wherever_a_hit_is(hit):
+    history = np.zeros(1000)
+    history[hit], history[600:650] = 1, np.nan
+    assert density(history, 50, 256).sum() * 50 / 256 == pytest.approx(np.nanvar(history), rel=0.03)
+
+
+def test_the_ends_of_a_record_leak_no_power_to_high_frequencies():
+    lines = density(np.cos(0.1 * np.arange(2000)), 50, 512)
+    assert lines[150:].max() < 1e-9 * lines.max()
+
+
+def test_the_stored_modes_are_the_chains(result):
+    golden = (1 + 5**0.5) / 2
+    shape = np.abs(result.tables["mode_shapes.csv"]["mode_1_x"])
+    np.testing.assert_allclose(shape, np.array([1, 1, golden]) / np.hypot(1, golden))
+    given_hz = np.array(result.summary["frequencies_hz"])
+    np.testing.assert_allclose(result.summary["corrected_frequencies_hz"], 1.01 * given_hz)

@@ -1,0 +1,176 @@
+"""What the page says, read from its text."""
+
+import base64
+import html
+import json
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tuneforce
+from tuneforce import runner
+from tuneforce.errors import InputError
+from tuneforce.report import render
+
+CHAIN = {"type": "chain", "count": 2, "mass": 1, "stiffness": 1000}
+
+
+def words(page):
+    main = re.search(r"<main>(.*)</main>", page, re.DOTALL)[1]
+    main = re.sub(r"<script.*?</script>", "", main, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", main)).split())
+
+
+def figures(page):
+    found = re.findall(r'aria-label="([^"]*)"></div>\s*<script[^>]*>(.*?)</script>', page)
+    return [(html.unescape(title), json.loads(text)) for title, text in found]
+
+
+def plotted(figure, name, key="y"):
+    (array,) = (trace[key] for trace in figure["data"] if trace["name"] == name)
+    return np.frombuffer(base64.b64decode(array["bdata"]), array["dtype"])
+
+
+def changed(result, **entries):
+    return replace(result, summary=result.summary | entries)
+
+
+def test_a_run_writes_every_chapter(result):
+    page = (result.folder / "report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        *("Structure", "Estimates", "Spectra", "Checks", "Tuning", "Variants"),
+        *("Robustness", "Sweep", "Placement", "Fatigue", "Provenance"),
+    ]
+    assert not re.search(r"\b(nan|None|inf)\b", words(page))
+
+
+def test_it_opens_with_the_answer_and_the_warnings(result, names):
+    sizes = {"peak": 12345.0, "rms": 2000.0, "std": 100.0, "error": 0.043, "coverage": 0.95}
+    edited = changed(result, estimates={names.force: sizes}, warnings=["Too <few> `modes`."])
+    top = words(render(edited)).split("The model ")[0]
+    assert f"{names.force} peaks at 12.3 kN Its RMS is 2.00 kN." in top
+    assert "is ±0.196 kN, or 9.8% of the RMS. Against the truth, its error is 4.3%." in top
+    assert "Too <few> modes ." in top
+
+
+@pytest.mark.parametrize(
+    ("identifiable", "consistent", "sizes", "warnings", "expected"),
+    [
+        (True, True, {}, [], "Every check passed."),
+        (True, True, {}, ["Look."], "with care. See the warning below."),
+        (True, True, {"coverage": 0.5}, [], "with care. The 95% band holds the truth too seldom"),
+        (True, True, {"std": 9.0}, [], "with care. The band is as large as the estimate"),
+        (True, False, {}, [], "Do not rely on the bands."),
+        (False, True, {}, [], "Do not rely on the forces."),
+    ],
+)
+def test_the_verdict_follows_the_checks(
+    result, names, identifiable, consistent, sizes, warnings, expected
+):
+    edited = changed(
+        result,
+        checks=result.summary["checks"] | {"identifiable": identifiable},
+        diagnostics=result.summary["diagnostics"] | {"consistent": consistent},
+        estimates={names.force: {"peak": 30.0, "rms": 10.0, "std": 0.1} | sizes},
+        warnings=warnings,
+    )
+    assert expected in words(render(edited))
+
+
+def test_a_history_is_the_stored_one_in_the_unit_on_its_axis(result, names):
+    figure = next(found for title, found in figures(render(result)) if title == names.virtual)
+    assert figure["layout"]["yaxis"]["title"]["text"] == "Stress (MPa)"
+    assert figure["layout"]["xaxis"]["title"]["text"] == "Time (s)"
+    mean, std = (result.estimates[f"{names.virtual}{end}"] / 1e6 for end in ("", "_std"))
+    np.testing.assert_allclose(plotted(figure, "Estimate"), mean, rtol=1e-6)
+    np.testing.assert_array_equal(plotted(figure, "Estimate", "x"), result.estimates["time"])
+    upper = {"data": figure["data"][1:2]}
+    np.testing.assert_allclose(plotted(upper, "95% band"), mean + 1.96 * std, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("samples", "channels"), [(10_000_000, 1), (40_000, 200)])
+def test_a_long_record_stays_under_15_mb_with_its_peaks(result, names, samples, channels):
+    history = np.resize(np.random.default_rng(0).normal(size=9973), samples)
+    history[[samples // 3, samples // 7]] = 500, -400
+    sizes = {"peak": 500.0, "rms": 1.0, "std": 0.1}
+    forces = [names.force, *map(str, range(channels - 1))]
+    time_s = {"time": 1.7e9 + np.arange(samples) / 100}
+    stds = dict.fromkeys((f"{name}_std" for name in forces), np.broadcast_to(0.1, samples))
+    tables = {
+        "estimates.csv": time_s | dict.fromkeys(forces, history) | stds,
+        "reference.csv": time_s | dict.fromkeys(forces, history),
+    }
+    long = changed(result, estimates=dict.fromkeys(forces, sizes), robustness=None, variants=None)
+    page = render(replace(long, tables={**result.tables, **tables}))
+    assert len(page.encode()) < 15e6
+    figure = next(found for title, found in figures(page) if title == names.force)
+    drawn, at_s = plotted(figure, "Estimate"), plotted(figure, "Estimate", "x")
+    assert (drawn.min(), drawn.max()) == (-400, 500)
+    assert at_s[drawn.argmax()] == pytest.approx(samples // 3 / 100, abs=1e-6)
+    assert figure["layout"]["xaxis"]["title"]["text"] == "Time − 1700000000 (s)"
+    close_up = dict(figures(page))[f"{names.force} around its peak"]
+    np.testing.assert_allclose(np.diff(plotted(close_up, "Estimate", "x")), 0.01, atol=1e-6)
+    assert plotted(close_up, "Estimate").max() == 500
+
+
+def test_the_folder_alone_gives_the_same_page(result, tmp_path):
+    folder = shutil.copytree(result.folder, tmp_path / "moved")
+    for name in ("report.html", "study.yaml", "record.csv"):
+        (folder / name).unlink()
+    page = runner.rebuild_report(folder).read_text(encoding="utf-8")
+    assert words(page) == words(render(result))
+    assert [title for title, _ in figures(page)] == [t for t, _ in figures(render(result))]
+
+
+@pytest.mark.parametrize("content", [None, "", "time\n0\n", "time,x\nno,number\n"])
+def test_a_damaged_folder_is_refused_and_keeps_its_page(result, tmp_path, content):
+    folder = shutil.copytree(result.folder, tmp_path / "damaged")
+    (folder / "estimates.csv").unlink()
+    if content is not None:
+        (folder / "estimates.csv").write_text(content)
+    with pytest.raises(InputError, match="Run the study again"):
+        runner.rebuild_report(folder)
+    assert (folder / "report.html").read_bytes() == (result.folder / "report.html").read_bytes()
+
+
+def test_a_fault_in_drawing_does_not_cost_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "render", lambda result: 1 / 0)
+    tuneforce.run({"version": 1, "structure": CHAIN}, tmp_path / "out")
+    assert "could not be drawn" in tuneforce.load_result(tmp_path / "out").warnings[-1]
+    assert "3.1105" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+TUBE = {"diameter": 0.3, "thickness": 0.008, "young_modulus": 210e9, "density": 7850}
+BENT = {
+    "type": "frame",
+    "sections": {"tube": TUBE},
+    "nodes": {1: [0, 0, 0], 2: [0, 0, 4], 3: [3, 1, 4]},
+    "elements": {1: {"nodes": [1, 2]}, 2: {"nodes": [2, 3]}},
+    "supports": {1: "fixed"},
+}
+
+
+@pytest.mark.parametrize(
+    ("structure", "count"),
+    [
+        (CHAIN, 3),
+        (CHAIN | {"count": 1}, 1),
+        (CHAIN | {"count": 60, "supports": "none"}, 7),
+        (BENT, 7),
+        ({"type": "matrices", "mass": [[1]], "stiffness": [[100]]}, 0),
+    ],
+)
+def test_a_structure_alone_has_a_page(structure, count):
+    page = render(tuneforce.run({"version": 1, "structure": structure}))
+    assert "The lowest natural frequenc" in words(page)
+    assert len(figures(page)) == count
+
+
+def test_a_result_converts_to_data_frames(result, names):
+    stored = tuneforce.load_result(result.folder)
+    np.testing.assert_allclose(stored.to_dataframe()[names.force], result.estimates[names.force])
+    assert list(stored.to_dataframe("variants")["variant"]) == ["base", names.variant]
+    assert list(stored.to_dataframe("mode_shapes")["member"]) == ["1", "2", "2"]
