@@ -3,9 +3,9 @@
 version: 1
 sample_rate_hz: 100
 structure: {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, update: none}
-forces:
-  - {name: load_1, at: [{node: 3}, {node: 5}]}
-  - {name: load_2, at: [{node: 7}, {node: 10}]}
+forces:  # a variance of 0.1 per sample
+  - {name: load_1, at: [{node: 3}, {node: 5}], prior: {type: random_walk, std: 3.162}}
+  - {name: load_2, at: [{node: 7}, {node: 10}], prior: {type: random_walk, std: 3.162}}
 sensors:
   - {name: acc_5, type: acceleration, at: {node: 5}, noise_std: 0.04}
   - {name: acc_7, type: acceleration, at: {node: 7}, noise_std: 0.04}
@@ -22,20 +22,19 @@ estimator: {type: dual, disturbance_std: 0}
 tuning:
   method: l_curve
   objective: innovation  # equation 17
-  parameters: {path: estimator.drift_std, shared: true}
+  parameters: {path: forces.*.prior.1.std, shared: true, bounds: [1e-3, 1e3]}
+  points: 25
 variants:
   l_curve: {}
-  published: &published  # a variance of 0.1 per sample
-    forces.*.prior: {type: random_walk, std: 3.162}
-    tuning: none
+  published: {tuning: none}
   case_1:  # both loads on the one measured mass
-    <<: *published
+    tuning: none
     forces.*.at: {node: 3}
     sensors: [{name: acc_3, type: acceleration, at: {node: 3}, noise_std: 0.055}]
     estimator: {smooth: false}  # the dual filter refuses fewer sensors than forces
   case_2b:  # the filter takes each load to act at its sensor alone
-    <<: *published
+    tuning: none
     forces.load_1.at: {node: 5}
     forces.load_2.at: {node: 7}
     simulation.locations: {load_1: [{node: 3}, {node: 5}], load_2: [{node: 7}, {node: 10}]}
-  self_tuned: {sensors.*.noise_std: null, estimator: null, tuning: null}
+  self_tuned: {forces.*.prior: null, sensors.*.noise_std: null, estimator: null, tuning: null}

@@ -5,8 +5,11 @@ version: 1
 sample_rate_hz: 100
 structure: {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, update: none}
 forces:  # equation 20: the stiffness and the damping matrix, each times a column of ones
-  - {name: base_displacement, at: {node: 1, weight: 650}}
+  - name: base_displacement
+    prior: {type: random_walk, std: 1e-3}  # a variance of 1e-8 per sample
+    at: {node: 1, weight: 650}
   - name: base_velocity
+    prior: {type: random_walk, std: 3.162e-4}  # 1e-9 per sample
     at: [{node: 1, weight: 1.284}, {node: 2, weight: 0.519}, {node: 3, weight: 0.340},
          {node: 4, weight: 0.259}, {node: 5, weight: 0.213}, {node: 6, weight: 0.185},
          {node: 7, weight: 0.167}, {node: 8, weight: 0.155}, {node: 9, weight: 0.148},
@@ -27,11 +30,8 @@ simulation:
     base_displacement: {type: displacement, at: {node: 1}}
     base_velocity: {type: velocity, at: {node: 1}}
 estimator: {type: dual, disturbance_std: 0}
-tuning: {method: l_curve, objective: innovation, parameters: estimator.drift_std}
+tuning: {method: l_curve, objective: innovation, parameters: forces.*.prior.1.std, points: 25}
 variants:
   l_curves: {}
-  published:  # variances of 1e-8 and 1e-9 per sample
-    forces.base_displacement.prior: {type: random_walk, std: 1e-3}
-    forces.base_velocity.prior: {type: random_walk, std: 3.162e-4}
-    tuning: none
-  self_tuned: {sensors.*.noise_std: null, estimator: null, tuning: null}
+  published: {tuning: none}
+  self_tuned: {forces.*.prior: null, sensors.*.noise_std: null, estimator: null, tuning: null}

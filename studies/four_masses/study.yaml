@@ -4,14 +4,14 @@
 version: 1
 sample_rate_hz: 100
 structure: {type: chain, count: 4, mass: 1, stiffness: 500, damper: 1, supports: both, update: none}
-forces:
-  - {name: force_1, at: {node: 1}, prior: random_walk}
-  - {name: force_2, at: {node: 2}, prior: random_walk}
-  - {name: force_3, at: {node: 3}, prior: random_walk}
-  - {name: force_4, at: {node: 4}, prior: random_walk}
+forces:  # the search starts from the values that are stated
+  - {name: force_1, at: {node: 1}, prior: {type: random_walk, std: 30}}
+  - {name: force_2, at: {node: 2}, prior: {type: random_walk, std: 30}}
+  - {name: force_3, at: {node: 3}, prior: {type: random_walk, std: 30}}
+  - {name: force_4, at: {node: 4}, prior: {type: random_walk, std: 30}}
 sensors:
-  - {name: disp_1, type: displacement, at: {node: 1}}
-  - {name: disp_4, type: displacement, at: {node: 4}}
+  - {name: disp_1, type: displacement, at: {node: 1}, noise_std: 1e-3}
+  - {name: disp_4, type: displacement, at: {node: 4}, noise_std: 1e-3}
 virtual_sensors:
   - {name: disp_2, type: displacement, at: {node: 2}}
   - {name: vel_3, type: velocity, at: {node: 3}}
@@ -29,8 +29,8 @@ tuning:
   objective: response  # equation 19
   generations: 30
   parameters:
-    - {path: forces.*.prior.1.std, bounds: [0.1, 100]}
-    - {path: sensors.*.noise_std, bounds: [1e-4, 1e-1], shared: true}
+    - {path: forces.*.prior.1.std, bounds: [10, 100]}
+    - {path: sensors.*.noise_std, bounds: [5e-4, 1e-1], shared: true}
 variants:
   published: {}
-  self_tuned: {forces.*.prior: null, estimator: null, tuning: null}
+  self_tuned: {forces.*.prior: null, sensors.*.noise_std: null, estimator: null, tuning: null}

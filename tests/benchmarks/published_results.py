@@ -48,6 +48,17 @@ class Run:
     def alone(self, label, claim, variant, *channels):
         return label, claim, self.error(variant, *channels), NONE
 
+    def dynamic(self, label, claim, *channels, variant="published"):
+        """The errors above 0.5 Hz, where a drift does not count."""
+        errors = [
+            published.band_error(
+                self.histories(name, channels), self.truth(channels), 100, (0.5, 50)
+            )
+            for name in (variant, "self_tuned")
+        ]
+        own = percent(errors[1:]) if variant == "published" else NONE
+        return f"{label} above 0.5 Hz", claim, percent(errors[:1]), own
+
     def histories(self, variant, channels):
         table = self.result.tables["variant_estimates.csv"]
         return np.column_stack([table[f"{variant}: {channel}"] for channel in channels])
@@ -141,7 +152,8 @@ def chain_l_curve(run):
     return "Chain of ten masses (Pasparakis, cases 1 and 2)", [
         ("First frequencies, Hz", "1.0251, 3.0524, 5.0115", first, NONE),
         run.alone("Case 1: error of the loads", "drift", "case_1", *loads),
-        run.compared("Case 2: error of the loads", "accurate", *loads),
+        run.compared("Case 2: error of the loads", "no drift", *loads),
+        run.dynamic("Case 2: error of the loads", "accurate", *loads),
         run.compared("Case 2: error of acceleration 9", "good", "acc_9"),
         run.compared("Case 2: error of displacement 9", "drifts", "disp_9"),
         ("L-curve's corner, N² per sample", "0.01 to 0.1", f"{corner**2 / 100:.2g}", NONE),
@@ -153,9 +165,11 @@ def chain_l_curve(run):
 def chain_truncation(run):
     loads = "load_5", "load_9", "load_12"
     return "Chain of twenty masses (Pasparakis, case 3)", [
-        run.alone("20 modes: error of the loads", NONE, "published_20_modes", *loads),
+        run.dynamic("20 modes: error of the loads", NONE, *loads, variant="published_20_modes"),
+        run.dynamic("10 modes: error of the loads", NONE, *loads),
         run.compared("10 modes: error of the loads", NONE, *loads),
-        run.compared("10 modes: error of displacement 4", "accurate, with drift", "disp_4"),
+        run.dynamic("10 modes: error of displacement 4", "accurate", "disp_4"),
+        run.compared("10 modes: error of displacement 4", "drifts", "disp_4"),
     ]
 
 
@@ -164,7 +178,8 @@ def chain_fatigue(run):
     ratios = [spot["damage"] / spot["reference_damage"] for spot in spots[:3]]
     return "Fatigue of a chain (Pasparakis, cases 4 to 6)", [
         run.alone("Case 4: error of the first spring's stress", NONE, "case_4", "stress_1"),
-        run.compared("Case 5: the same", NONE, "stress_1"),
+        run.compared("Case 5: error of that stress", NONE, "stress_1"),
+        run.dynamic("Case 5: error of that stress", NONE, "stress_1"),
         ("Case 5: damage over the true one, three worst springs", NONE, NONE, numbers(ratios)),
         run.alone("Case 6: stress error (augmented filter)", "inaccurate", "case_6", "stress_1"),
     ]
@@ -174,6 +189,7 @@ def chain_substructure(run):
     motions = "base_displacement", "base_velocity"
     return "Substructure (Pasparakis, chapter 5)", [
         run.compared("Error of the base's displacement", "accurate", "base_displacement"),
+        run.dynamic("Error of the base's displacement", NONE, "base_displacement"),
         run.compared("Error of the base's velocity", "no result", "base_velocity"),
         run.compared("Error of strain 5", "accurate", "strain_5"),
         run.alone("Error of both motions, one L-curve each", NONE, "l_curves", *motions),
@@ -238,9 +254,12 @@ STUDIES = [name for names in CASES.values() for name in names]
 REMARKS = {
     tower: "The measured strains also calibrated the gauges, so their row is no independent test.",
     four_masses: "Two sensors cannot identify four forces, and the run warns of it. The published "
-    "setting is differential evolution on equation 19.",
+    "setting is differential evolution on equation 19, which always "
+    "favours the least noise that its bounds allow.",
     truss: "The paper states no covariances, so those of its random-walk filter are assumed.",
-    chain_l_curve: "Case 1 has one sensor for two loads, and runs the augmented filter.",
+    chain_l_curve: "The dual filter integrates the accelerometers' 1% noise twice, so here its "
+    "forces drift, which the thesis reports of its displacements alone. Case 1 has one sensor for "
+    "two loads, and runs the augmented filter.",
     two_masses: "The traces and squared errors are of the thesis's filter in its own states; the "
     "latter are the mean of eight records.",
     beam: "The thesis's filter gets the model scaled to the first frequency. The self-tuned one "

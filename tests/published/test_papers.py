@@ -126,7 +126,8 @@ def test_the_four_masses_equivalent_forces_are_wrong_but_give_the_response(four_
     errors /= np.linalg.norm(truth, axis=0)
     assert errors[:4].min() > 0.4 and errors[4:].max() < 0.25
     measured = problem.record.columns(problem.system.sensors)
-    assert np.linalg.norm(response[:, :2] - measured) < 0.03 * np.linalg.norm(measured)
+    # The estimate may start in motion, and this response starts from rest.
+    assert np.linalg.norm(response[:, :2] - measured) < 0.06 * np.linalg.norm(measured)
 
 
 def test_a_run_warns_only_when_the_model_cannot_explain_the_record(four_masses):
