@@ -94,6 +94,12 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
         dropout=_dropout(block, study, system),
     )
     _check_design(block, uncertainty, problem)
+    if system.envelope is not None and not block.retune and _varies_structure(uncertainty):
+        warnings.append(
+            "The held tuning allows a force only during the hits, so the filter cannot follow a "
+            "wrong model between them, and responses suffer too. `robustness.retune: true` shows "
+            "what is left once the model is corrected; a stated `markov` prior is more forgiving."
+        )
 
     start = system
     if block.retune:
@@ -162,6 +168,10 @@ def _side(study: Study, block: Robustness) -> Side:
 
 def _varies_loads(block: Robustness) -> bool:
     return any(path.startswith("simulation.loads.") for path in block.parameters)
+
+
+def _varies_structure(uncertainty: Uncertainty) -> bool:
+    return any(name.startswith(("mass", "stiffness", "structure.")) for name in uncertainty.inputs)
 
 
 def _fresh_noise(block: Robustness, truth: Truth | None) -> bool:

@@ -66,7 +66,8 @@ class Robustness(Block):
     """A Monte Carlo study of how the errors grow when the model is wrong."""
 
     samples: Annotated[Count, Field(le=MAX_SAMPLES)] = 1000
-    design: Literal["random", "latin_hypercube", "sobol"] = "random"
+    design: Literal["random", "latin_hypercube", "sobol"] = "sobol"
+    """`sobol` spreads the samples evenly and, like `random`, can be extended."""
     perturb: Literal["truth", "model"] | None = None
     """The simulated structure (the default) or the filter's model (all that a record allows)."""
     mass: WishartMatrix | None = None
