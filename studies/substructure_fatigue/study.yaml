@@ -1,10 +1,10 @@
 # Damage in a substructure whose base moves with the rest of a chain (Pasparakis, chapter 5).
 # The truth is eleven masses with a simulated load on the first; the model is the other ten, on a
-# base of unknown acceleration. The load's size and the springs' area are assumed.
+# base of unknown acceleration. Load, area and dashpots (modal damping cannot be cut) are assumed.
 version: 1
 sample_rate_hz: 100
 structure:
-  {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, area: 2e-8, update: none}
+  {type: chain, count: 10, mass: 0.35, stiffness: 650, damper: 2, area: 5e-8, update: none}
 forces:
   - {name: base, at: {base: x}}
 sensors:

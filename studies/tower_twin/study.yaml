@@ -9,10 +9,10 @@ structure:
   stiffness: [[6050, 0, 0], [0, 6900, 0], [0, 0, 316670]]
   damping: {type: modal, ratio: [0.0104, 0.0079]}
   update: none
-forces:
-  - {name: force_x, at: {dof: 1}}
-  - {name: force_y, at: {dof: 2}}
-  - {name: force_z, at: {dof: 3}}
+forces:  # a plain prior, so that the twin does not learn the spectrum of this one record
+  - {name: force_x, at: {dof: 1}, prior: {type: matern}}
+  - {name: force_y, at: {dof: 2}, prior: {type: matern}}
+  - {name: force_z, at: {dof: 3}, prior: {type: matern}}
 sensors:  # strain per metre of the top's displacement: matrix 4.12
   - name: gauge_1
     type: strain
