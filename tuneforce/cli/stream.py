@@ -79,7 +79,7 @@ def stream(
             batches = csv_feed(result, sys.stdin.buffer, names, faults)  # type: ignore[arg-type]
         else:
             order = ">" if byte_order == ByteOrder.big else "<"
-            dtype = np.dtype(str(number_format or Format.float32)).newbyteorder(order)
+            dtype = np.dtype(order + ("f8" if number_format == Format.float64 else "f4"))
             batches = udp_feed(result, receiver, names, dtype, faults)
             host, port = receiver.getsockname()[:2]
             print(f"Listening on {host}:{port}. Stop with Ctrl+C.", file=sys.stderr, flush=True)

@@ -57,7 +57,8 @@ def channel_details(study: Study) -> dict[str, Detail]:
     """How each sensor and virtual sensor of the `fatigue:` block becomes damage."""
     if (block := study.fatigue) is None:
         return {}
-    types = {channel.name: channel.type for channel in (*study.sensors, *study.virtual_sensors)}
+    types: dict[str, str] = {sensor.name: sensor.type for sensor in study.sensors}
+    types |= {sensor.name: sensor.type for sensor in study.virtual_sensors}
     suitable = [name for name, kind in types.items() if kind in ("strain", "stress")]
     if not (suitable or block.channels or block.members):
         raise InputError(
@@ -97,7 +98,7 @@ def find_spots(study: Study, structure: AnyStructure, dead: Sequence[str] = ()) 
             "`channels` instead.",
             _MEMBERS,
         )
-    taken = {item.name for item in (*study.forces, *study.sensors, *study.virtual_sensors)}
+    taken = {sensor.name for sensor in study.sensors} | study.estimated_quantities.keys()
     count = 0
     for label in mesh.members if block.members == ["all"] else dict.fromkeys(block.members):
         if label not in mesh.members:
