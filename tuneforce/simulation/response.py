@@ -27,7 +27,7 @@ def true_response(
 
     A plant exists at the record's step only, so it takes the forces at the samples.
     """
-    forces, lead_in = excitation.forces, excitation.lead_in
+    forces, lead_in = jnp.asarray(excitation.forces), excitation.lead_in
     if isinstance(model, Plant):
         return model.response(forces[:, 0])[lead_in:]
     samples, substeps, count = forces.shape
@@ -52,4 +52,5 @@ def measure(channels: Float[Array, "time channel"], noise: Noise) -> Float[Array
 
 def simulate(model: ModalModel | Plant, excitation: Excitation, noise: Noise) -> Simulated:
     channels = true_response(model, excitation)
-    return Simulated(excitation.forces[excitation.lead_in :, 0], channels, measure(channels, noise))
+    forces = jnp.asarray(excitation.forces)[excitation.lead_in :, 0]
+    return Simulated(forces, channels, measure(channels, noise))

@@ -54,7 +54,7 @@ def build_experiment(
 
 def _force_names(study: Study, block: Simulation, warnings: list[str]) -> list[str]:
     forces = [force.name for force in study.forces]
-    channels = {channel.name for channel in (*study.sensors, *study.virtual_sensors)}
+    channels = {s.name for s in study.sensors} | {s.name for s in study.virtual_sensors}
     further = [name for name in block.locations if name not in {*forces, *channels}]
     for name in block.loads:
         if name not in (*forces, *further):

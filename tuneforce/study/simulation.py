@@ -86,7 +86,7 @@ def build_truth(study: Study, system: System) -> Truth:
         _require_plain(block)
         experiment, warnings = build_experiment(study, sample_rate_hz, 1, lambda: None)
         model, structure = system.structure, None
-    names = [channel.name for channel in (*study.sensors, *study.virtual_sensors)]
+    names = [*experiment.sensors, *(sensor.name for sensor in study.virtual_sensors)]
     model = _with_gains(model, [sensor.gain or 1.0 for sensor in true.sensors])
     return Truth(experiment, model, (*names, *block.interface), structure, tuple(warnings))
 

@@ -77,7 +77,7 @@ def _sensors(system: System, facts: Assessment) -> Iterator[Finding]:
     sensors, forces = facts.felt.shape
     counts = f"{_count(sensors, 'sensor')} for {_count(forces, 'unknown force')}"
     counts += f" and {_count(len(facts.frequencies_hz), 'mode')}"
-    unfelt = ~facts.felt.any(axis=0)
+    unfelt = np.count_nonzero(facts.felt, axis=0) == 0
     if unfelt.any():
         text = f"No sensor responds to {_forces(system, unfelt)}, which therefore cannot be "
         text += "identified. Add a sensor at that place, in the force's direction."

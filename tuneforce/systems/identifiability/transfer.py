@@ -78,7 +78,7 @@ def transfer(structure: ModalModel | Plant, unknown: np.ndarray, step_s: float) 
     return Transfer(
         A=np.vstack([scale[:, None] * velocity, acceleration]),
         B=np.vstack([np.zeros_like(loads[:n]), loads[:n]]),
-        C=sum((order == k) * shapes[:, :n] @ motion for k, motion in motions),
+        C=np.sum([(order == k) * shapes[:, :n] @ motion for k, motion in motions], axis=0),
         D=feedthrough
         + (order == 0) * _product(shapes[:, n:] / stiffness[n:], loads[n:])
         + (order == 2) * _product(shapes[:, :n], loads[:n]),
