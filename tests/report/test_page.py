@@ -62,7 +62,7 @@ def test_it_opens_with_the_answer_and_the_warnings(result, names):
         (True, True, {}, [], "Every check passed."),
         (True, True, {}, ["Look."], "with care. See the warning below."),
         (True, True, {"coverage": 0.5}, [], "with care. The 95% band holds the truth too seldom"),
-        (True, True, {"std": 9.0}, [], "with care. The band is as large as the estimate"),
+        (True, True, {"std": 9.0}, [], "on the forces. The band is as large as the estimate"),
         (True, False, {}, [], "Do not rely on the bands."),
         (False, True, {}, [], "Do not rely on the forces."),
     ],

@@ -69,6 +69,10 @@ def verdict(summary: Summary) -> Verdict | None:
         return Verdict("warning", "Do not rely on the forces.", f"{checks['verdict']} {see}")
     if "estimates" not in summary:
         return checks and Verdict("note" if warnings else "ok", checks["verdict"], see)
+    forces = [name for name in summary["estimates"] if name in summary["forces"]]
+    if forces and set(forces) <= set(_vague(summary)):
+        text = f"The band is as large as the estimate itself for {listed(forces)}. {see}"
+        return Verdict("warning", "Do not rely on the forces.", text)
     if not summary["diagnostics"]["consistent"]:
         text = f"The record does not behave as the model expects. {see}"
         return Verdict("warning", "Do not rely on the bands.", text)
@@ -82,6 +86,11 @@ def verdict(summary: Summary) -> Verdict | None:
     return Verdict("ok", "Every check passed.", text)
 
 
+def _vague(summary: Summary) -> list[str]:
+    estimates = summary["estimates"].items()
+    return [name for name, x in estimates if (x["std"] or 0) > _VAGUE * (x["rms"] or 0)]
+
+
 def _doubts(summary: Summary) -> list[str]:
     estimates = summary["estimates"].items()
     narrow = [
@@ -89,11 +98,8 @@ def _doubts(summary: Summary) -> list[str]:
         for name, sizes in estimates
         if is_known(sizes.get("coverage")) and sizes["coverage"] < LEAST_COVERAGE
     ]
-    vague = [
-        name for name, sizes in estimates if (sizes["std"] or 0) > _VAGUE * (sizes["rms"] or 0)
-    ]
     messages = {
         f"The 95% band holds the {reference_word(summary)} too seldom for {{}}.": narrow,
-        "The band is as large as the estimate itself for {}.": vague,
+        "The band is as large as the estimate itself for {}.": _vague(summary),
     }
     return [text.format(listed(names)) for text, names in messages.items() if names]

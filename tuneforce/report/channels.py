@@ -17,8 +17,10 @@ def described(summary: Summary, name: str) -> dict[str, Any]:
 
 def unit_of(summary: Summary, name: str) -> Unit:
     """An estimate has one unit throughout the page."""
-    peak = summary.get("estimates", {}).get(name, {}).get("peak")
-    return unit_for(described(summary, name)["unit"], peak)
+    sizes, si_unit = summary.get("estimates", {}).get(name, {}), described(summary, name)["unit"]
+    peak, rms = sizes.get("peak") or 0, sizes.get("rms") or 0
+    # A stress is read in MPa even where its RMS is a fraction of one.
+    return unit_for(si_unit, peak if si_unit == "Pa" else max(rms, peak / 3))
 
 
 def quantity_of(summary: Summary, name: str) -> str:

@@ -16,7 +16,7 @@ Markers = Mapping[str, Sequence[Mapping[str, Any]]]
 _MOST_MEMBERS, _MOST_DETAILED = 10_000, 400
 _MOST_LABELS, _MOST_NUMBERED = 30, 40
 _NAMES_PER_LABEL = 4
-_ARROW_PIXELS = 46
+_ARROW_PIXELS, _NUMBERED_PIXELS = 46, 30
 # The gaps, in pixels, at which a label may stand: without a leader line, and with one.
 _CLOSE, _APART = (3.0, 11.0, 16.0), (20.0, 36.0, 56.0)
 _MEMBER, _VEIL = "#8d99a6", "rgba(255,255,255,0.8)"
@@ -40,10 +40,11 @@ class Drawing:
             np.array([*geometry["nodes"].values(), *ends]),
             any(place["vector"][2] and not place["rotation"] for place in places),
         )
-        self._labels: list[tuple[Flat, list[str], str, tuple[float, ...]]] = []
+        self._labels: list[tuple[Flat, list[str], Spec, tuple[float, ...]]] = []
         self._notes: list[Spec] = []
         self.traces: list[Spec] = []
         self._lines = 0
+        self._numbered = False
         self.members(geometry["members"], _MEMBER, 2)
         self._nodes()
 
@@ -98,7 +99,11 @@ class Drawing:
             return
         ends = np.array([member["points"] for member in members.values()]).reshape(-1, 2, 3)
         self._spots("", ends.mean(axis=1), [f"element {name}" for name in members], {"opacity": 0})
-        self._spots("", list(nodes.values()), [f"node {n}" for n in nodes], {"size": 4})
+        lengths = np.linalg.norm(np.diff(view.flat(ends), axis=1), axis=-1) / view.pixel
+        spacing = np.median(lengths) if len(lengths) else np.inf
+        self._numbered = len(nodes) <= _MOST_NUMBERED and spacing >= _NUMBERED_PIXELS
+        dot = {"size": 4, "opacity": float(spacing >= _NUMBERED_PIXELS / 3)}
+        self._spots("", list(nodes.values()), [f"node {n}" for n in nodes], dot)
         for start, end in view.flat(ends):
             steps = int(np.linalg.norm(end - start) / view.pixel / 12) + 2
             for at in np.linspace(start, end, steps):
@@ -111,7 +116,7 @@ class Drawing:
     def _spots(self, name: str, points: Any, texts: Sequence[str], marker: Spec) -> None:
         if len(points):
             x, y = self.view.flat(points[:_MOST_DETAILED]).T
-            hover = {"text": [label(t) for t in texts[:_MOST_DETAILED]], "hoverinfo": "text"}
+            hover: Spec = {"text": [label(t) for t in texts[:_MOST_DETAILED]], "hoverinfo": "text"}
             self.traces.append(
                 dots(name, x, y, GREY, marker=marker, showlegend=bool(name), **hover)
             )
@@ -136,9 +141,9 @@ class Drawing:
                 self.view.take(at, reach / 2 + [0, lift], abs(reach) / 2 + 4)
                 tail = at + (reach + np.array([0, lift])) * self.view.pixel
             if len(places) <= _MOST_LABELS:
-                self._labels.append((tail, [name], RED, _CLOSE))
+                self._labels.append((tail, [name], {"color": RED}, _CLOSE))
         if places:
-            self.traces.append(line("Force", [None], [None], RED, 2.2))
+            self.traces.append(line("Force", [np.nan], [np.nan], RED, 2.2))
 
     def sensors(
         self, name: str, markers: Markers, quantities: Mapping[str, str], shade: str, hollow: bool
@@ -158,7 +163,7 @@ class Drawing:
                 self.view.take(self.view.flat(point), half=(8, 8))
                 more = ["…"] * (len(group) > _NAMES_PER_LABEL)
                 shown = group[:_NAMES_PER_LABEL] + more
-                self._labels.append((self.view.flat(point), shown, shade, _APART))
+                self._labels.append((self.view.flat(point), shown, {"color": shade}, _APART))
 
     def _label(self, at: Flat, names: list[str], font: Spec, gaps: tuple[float, ...]) -> None:
         lines = [label(name) for name in names]
@@ -169,11 +174,16 @@ class Drawing:
         self._note(at, "<br>".join(lines), font=font, **place)
 
     def figure(self, title: str, caption: str = "") -> Figure:
-        for at, names, shade, gaps in self._labels:
-            self._label(at, names, {"color": shade}, gaps)
-        if len(nodes := self._geometry["nodes"]) <= _MOST_NUMBERED:
-            for node, point in nodes.items():
-                self._label(self.view.flat(point), [node], {"size": 10, "color": GREY}, _CLOSE)
+        small = {"size": 10, "color": GREY}
+        for node, point in self._geometry["nodes"].items() if self._numbered else ():
+            at = self.view.flat(point)
+            if self._is_chain:
+                self._note(at, label(node), font=small, yshift=-18, showarrow=False)
+                self.view.take(at, (0, -18))
+            else:
+                self._labels.append((at, [node], small, _CLOSE))
+        for entry in self._labels:
+            self._label(*entry)
         if not self.view.is_plane:
             corner = self.view.low - np.array([75, 30]) * self.view.pixel
             for name, (x, y) in zip("xyz", (42 * self.view.matrix).tolist(), strict=True):

@@ -99,7 +99,7 @@ def is_wide(values: ArrayLike) -> bool:
     """Whether these values call for a logarithmic axis."""
     found = np.asarray(values, dtype=float)
     found = found[np.isfinite(found)]
-    return bool(len(found) and 0 < 30 * found.min() < found.max())
+    return bool(len(found) and 0 < 100 * found.min() < found.max())
 
 
 def named_axis(names: Sequence[object], **more: Any) -> Spec:

@@ -17,7 +17,7 @@ _Z_UP = np.array([[0.91, -0.18], [0.42, 0.38], [0, 0.91]])
 _Y_UP = np.array([[0.91, -0.18], [0, 0.91], [-0.42, -0.38]])
 # In pixels: the plot's width on a desktop, and what is kept free around the structure.
 _WIDTH, _NARROW_WIDTH, _TALLEST = 840, 370, 340
-_ROOM = np.array([100, 56])
+_ROOM = np.array([100, 64])
 _TURNS = np.radians([45, 135, -45, -135, 0, 180, 90, -90])
 _WAYS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 

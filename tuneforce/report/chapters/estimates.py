@@ -62,7 +62,7 @@ def _table(summary: Summary) -> Table:
                 percent(sizes.get("coverage")),
             ]
         )
-    caption = "The band is given by its RMS over the record."
+    caption = "The peak is the largest magnitude. The band is given by its RMS over the record."
     if "errors" in summary:
         caption += f" The error is the RMS of estimate − {word}, over the RMS of the {word}."
     scores = ["Error", "Error of the peak", f"{word.capitalize()} in band"]

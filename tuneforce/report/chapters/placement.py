@@ -30,12 +30,14 @@ def chapter(result: Result) -> Chapter | None:
         + [percent(found.get(key)) for key in ("predicted_error", "achieved_error")]
         for name, found in layouts.items()
     ]
+    chosen, *others = _worth(result)
     parts: list[Part] = [
         *([_drawing(summary)] if can_draw(summary) and block.get("markers") else []),
+        chosen,
         Table(["Layout", "Sensors", "Cost", "Predicted error", "Error on the record"], rows),
         _front(result, _COUNTS, "count", layouts),
         _front(result, _FRONT, "cost", layouts),
-        *_worth(result),
+        *others,
     ]
     return Chapter("Placement", parts, _finding(block))
 
@@ -76,7 +78,7 @@ def _front(result: Result, table: str, key: str, layouts: dict[str, Any]) -> Fig
         marker = {"symbol": _SYMBOLS[position % len(_SYMBOLS)] + "-open" * bool(position)}
         shade = colour(position + 1) if position else ORANGE
         traces.append(dots(name, at, error, shade, 11 if position else 15, marker=marker))
-    whole = {"dtick": 1} if len(x) <= 16 else {}
+    whole: dict[str, Any] = {"dtick": 1} if len(x) <= 16 else {}
     layout = {
         "xaxis": axis("Cost") if key == "cost" else axis("Number of sensors", **whole),
         "yaxis": axis("Predicted error", "%", log=True),
@@ -94,18 +96,13 @@ def _worth(result: Result) -> list[Part]:
     for row in np.argsort(-worth, kind="stable"):
         cells = [names[row], kinds[row], f"{cost[row]:g}"]
         if chosen[row]:
-            remark = "the others cannot identify the forces" if essential[row] else ""
-            fitted.append([*cells, f"{number(worth[row])} times", remark])
+            fitted.append(
+                [*cells, "essential" if essential[row] else f"{number(worth[row])} times"]
+            )
         else:
             others.append([*cells, percent(1 - 1 / worth[row] if worth[row] else None)])
-    parts: list[Part] = [
-        Table(
-            ["Chosen sensor", "Type", "Cost", "Without it, the error grows", "Remark"],
-            fitted,
-            "",
-            _SENSORS,
-        )
-    ]
+    header = ["Chosen sensor", "Type", "Cost", "Without it, the error grows"]
+    parts: list[Part] = [Table(header, fitted, source=_SENSORS, abreast=2)]
     if others:
         header = ["Candidate", "Type", "Cost", "Adding it lowers the error by"]
         parts.append(Folded("The other candidates", [Table(header, others, source=_SENSORS)]))

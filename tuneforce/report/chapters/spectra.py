@@ -61,4 +61,10 @@ def _spectrum(
         "yaxis": height,
         "shapes": [rule("x", hz, "#b9c2cc") | {"layer": "below"} for hz in inside],
     }
-    return Figure(name, traces, layout, height=280, abreast=2)
+    return Figure(
+        name,
+        traces,
+        layout,
+        height=280,
+        abreast=2 if "sensor" in kinds or len(summary["estimates"]) > 1 else 1,
+    )

@@ -20,7 +20,7 @@ _SWING = 0.09
 def chapter(result: Result) -> Chapter:
     summary = result.summary
     parts: list[Part] = [_drawing(summary)] if can_draw(summary) else [_inventory(summary)]
-    parts += [*_frequencies(summary), *_identification(summary)]
+    parts += [*_identification(summary), *_frequencies(summary)]
     if shapes := _shapes(result):
         parts += [Folded("Mode shapes", shapes)] if "estimates" in summary else shapes
     return Chapter("Structure", parts, _finding(summary))

@@ -32,6 +32,7 @@ from tuneforce.study.result import Result
 
 _CURVES = "l_curve.csv"
 _MOST_FACTORS, _MOST_CURVES, _MOST_STEPS = 30, 12, 1000
+_NOTES_ON_TOP = 5
 _ESTIMATORS = {
     "augmented": "an augmented Kalman",
     "dual": "a dual Kalman",
@@ -66,7 +67,7 @@ def chapter(result: Result) -> Chapter | None:
     ]
     if rows:
         parts.append(Folded("The forces' priors", [Table(["Force", "Terms"], rows)]))
-    return Chapter("Tuning", parts, " ".join(tuning["notes"][-3:]))
+    return Chapter("Tuning", parts, " ".join(tuning["notes"][:_NOTES_ON_TOP]))
 
 
 def _method(summary: Summary) -> str:
@@ -75,8 +76,7 @@ def _method(summary: Summary) -> str:
     text = f"The estimates come from {kind} {'smoother' if estimator['smooth'] else 'filter'}."
     if not summary["learned"]:
         return f"{text} The study states every value, so nothing was tuned."
-    text += f" It was tuned on the record by {spoken(tuning['method'])} search"
-    return text + ("." if tuning["converged"] else ", which did not converge.")
+    return text if tuning["converged"] else f"{text} Its tuning did not converge."
 
 
 def _row(summary: Summary, path: str, entry: dict[str, Any]) -> list[str]:
@@ -95,6 +95,10 @@ def _unit(summary: Summary, path: str, value: float | None) -> Unit:
         terms = summary["priors"].get(name, [])
         walks = [str(n) for n, item in enumerate(terms, start=1) if item["type"] == "random_walk"]
         return Unit(f"{unit.symbol}/√s", unit.size) if term in walks else unit
+    key, _, force = rest.partition(".")
+    if group == "estimator" and key in ("drift_std", "disturbance_std") and force:
+        unit = unit_for(described(summary, force)["unit"], value)
+        return Unit(f"{unit.symbol}/√s", unit.size) if key == "drift_std" else unit
     return Unit(unit_of_path(path))
 
 

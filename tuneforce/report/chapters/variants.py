@@ -93,7 +93,8 @@ def _errors(sizes: Sizes, channel: str) -> Figure:
 def _histories(result: Result, variants: list[str], channels: list[str]) -> list[Figure]:
     if _HISTORIES not in result.tables:
         return []
-    summary, variants, figures = result.summary, variants[:_MOST_LINES], []
+    summary, variants = result.summary, variants[:_MOST_LINES]
+    figures: list[Figure] = []
     most = share(_POINTS, len(channels) * (len(variants) + 1))
     timeline = Timeline(numbers(result, _HISTORIES, "time"), most)
     for channel in channels:
