@@ -1,10 +1,17 @@
-"""Compilation is most of a short run, so top-level functions choose how hard XLA should try."""
+"""How kernels are compiled and called. Compilation is most of a short run."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 import jax
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_MOST_THREADS = 4
 
 # The older code generator compiles these kernels in half the time, and they run as fast.
 _PLAIN = {"xla_cpu_use_fusion_emitters": False}
@@ -34,3 +41,17 @@ def compiled(
     Set `optimise` where it will run for more than a few seconds in all.
     """
     return jax.jit(function, static_argnums=static, compiler_options=_options(optimise))
+
+
+def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Map over a few threads, in order. One run of a compiled filter keeps only one core busy."""
+    # Worker processes announce their share of the cores in this variable.
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    threads = min(
+        int(share) if share.isdigit() else _MOST_THREADS, os.cpu_count() or 1, _MOST_THREADS
+    )
+    items = iter(items)
+    with ThreadPoolExecutor(max(threads, 1)) as pool:
+        # A few at a time, which bounds the memory and lets an interrupt through.
+        while batch := list(islice(items, 4 * max(threads, 1))):
+            yield from pool.map(function, batch)

@@ -196,3 +196,10 @@ def test_static_loads_that_look_alike_share_the_doubt():
     estimate = estimate_with_bands(Augmented(), tune(system, signals, update=False), signals)
     assert_allclose(estimate.mean.mean(axis=0), 10, rtol=0.2)
     assert estimate.std.min() > 3
+
+
+def test_a_model_that_is_far_off_is_not_corrected_in_silence(random_load):
+    y, _ = measured(random_load[0], softer=0.6)
+    tuned = tune(rig(), make_signals(y))
+    assert "less than 0.67 times the model's stiffness" in tuned.warnings[0]
+    assert tuned.system.is_left_out(SCALE)

@@ -22,9 +22,11 @@ def from_blocks(rows: Float[Array, "block BLOCK*width"], length: int) -> Float[A
     return rows.reshape(len(rows) * BLOCK, rows.shape[1] // BLOCK)[:length]
 
 
-def times_powers(rows: Float[Array, "row state"], A: Square) -> Float[Array, "BLOCK row state"]:
-    """rows Aʲ for j = 0 … BLOCK − 1."""
-    return jax.lax.scan(lambda last, _: (last @ A, last), rows, length=BLOCK)[1]
+def times_powers(
+    rows: Float[Array, "row state"], A: Square, count: int = BLOCK
+) -> Float[Array, "count row state"]:
+    """rows Aʲ for j = 0 … count − 1."""
+    return jax.lax.scan(lambda last, _: (last @ A, last), rows, length=count)[1]
 
 
 def stacked(parts: Float[Array, "BLOCK row state"]) -> Float[Array, "BLOCK*row state"]:
@@ -39,6 +41,13 @@ def power(A: Square, exponent: int | Int[Array, ""], most: int) -> Square:
         return (jnp.where((exponent >> bit) & 1, result @ base, result), base @ base), None
 
     return jax.lax.scan(square, (jnp.eye(len(A)), A), jnp.arange(most.bit_length()))[0][0]
+
+
+def powers(A: Square, exponents: Int[Array, " count"], most: int) -> Float[Array, "count n n"]:
+    """Many powers at one product each, from a table for either half of their digits."""
+    base, identity = math.isqrt(most) + 1, jnp.eye(len(A))
+    low = times_powers(identity, A, base)
+    return low[exponents % base] @ times_powers(identity, low[-1] @ A, base)[exponents // base]
 
 
 def toeplitz(
@@ -86,8 +95,3 @@ def respond(
     _, states = accumulate(power(A, BLOCK, BLOCK), rows @ to_block_end(A, B), jnp.zeros(len(A)))
     outputs = states @ stacked(seen).T + rows @ with_feedthrough(seen @ B, D).T
     return from_blocks(outputs, len(inputs))
-
-
-def most_distinct_gaps(count: int, total: int) -> int:
-    """Distinct whole numbers that sum to `total` or less are few."""
-    return min(count, math.isqrt(2 * total) + 2)

@@ -114,14 +114,11 @@ def explain_blocks(
     # Quiet blocks before, between and after the listed ones are crossed by one matrix power.
     whole = length // BLOCK
     quiet = jnp.diff(bursts.blocks, prepend=-1, append=whole) - 1
-    size = blocks.most_distinct_gaps(len(quiet), whole)
-    distinct, crossing = jnp.unique(quiet, return_inverse=True, size=size, fill_value=0)
-    crossings = jax.vmap(lambda count: blocks.power(loop, count, whole))(distinct)
+    crossings = blocks.powers(loop, quiet, whole)
 
     def integrate(future: tuple[Array, Square], block: tuple) -> tuple[tuple, tuple]:
         """`future` is how the score and the information differ from the steady filter's."""
-        score, std, precision, index = block
-        cross = crossings[index]
+        score, std, precision, cross = block
         extra_score, lost = cross.T @ future[0], cross.T @ future[1] @ cross
         reach = inputs.to_end @ (endless - lost)
         information = jnp.outer(std, std) * (own_information + reach @ inputs.to_end.T)
@@ -134,20 +131,20 @@ def explain_blocks(
         return future, (gain, factor, fit, coupling)
 
     end = jnp.zeros(len(loop)), unseen_information(steady, endless, length % BLOCK)
-    per_block = scores, inputs.std, inputs.precision, crossing[1:]
+    per_block = scores, inputs.std, inputs.precision, crossings[1:]
     (extra_score, lost), (gains, *solved) = jax.lax.scan(integrate, end, per_block, reverse=True)
-    cross = crossings[crossing[0]]
+    cross = crossings[0]
     score = first_score + cross.T @ extra_score
     gain, cov = initial_regression(excess_cov, score, endless - cross.T @ lost @ cross)
     gain += gains.sum() + jnp.sum(1 - inputs.precision) * math.log(2 * math.pi) / 2
 
     def substitute(error: Array, block: tuple) -> tuple[Array, Array]:
-        factor, fit, coupling, std, index = block
-        error = crossings[index] @ error
+        factor, fit, coupling, std, cross = block
+        error = cross @ error
         unknowns = std * solve_triangular(factor, fit - coupling @ error, lower=True, trans=1)
         return loop @ error + unknowns @ inputs.to_end, unknowns
 
-    _, unknowns = jax.lax.scan(substitute, cov @ score, (*solved, inputs.std, crossing[:-1]))
+    _, unknowns = jax.lax.scan(substitute, cov @ score, (*solved, inputs.std, crossings[:-1]))
 
     def spread(rows: Array) -> Array:
         return jnp.zeros((len(plain.states), rows.shape[1])).at[bursts.blocks].set(rows)

@@ -42,9 +42,6 @@ def smoothed_variances(
         _, start_cov = initial_regression(excess_cov, jnp.zeros(len(L)), information)
     from_start = readout - cross_cov @ endless
 
-    def walk(rows: Array, matrix: Square, count: int, reverse: bool) -> Array:
-        return jax.lax.scan(lambda r, _: (r @ matrix, r), rows, length=count, reverse=reverse)[1]
-
     size = min(_STRETCH, length)
     count = -(-length // size)
     # The last stretch overlaps the one before it, so that all have one shape.
@@ -55,8 +52,8 @@ def smoothed_variances(
         late = cross_cov @ blocks.power(L.T, length - first - size + 1, length)
 
         def near_an_end() -> Array:
-            unseen = walk(late, L.T, size, reverse=True)
-            shift = walk(early, L, size, reverse=False) + unseen @ (endless @ whole_decay)
+            unseen = blocks.times_powers(late, L.T, size)[::-1]
+            shift = blocks.times_powers(early, L, size) + unseen @ (endless @ whole_decay)
             return middle + _quadratic(unseen, endless) + _quadratic(shift, start_cov)
 
         # Both terms shrink with the distance from their end, as these bounds on them do.

@@ -30,7 +30,7 @@ def resolve(study: Study, system: System, learned: Learned | None = None) -> Stu
         force["prior"] = prior_terms(system, force["name"]) or None
     values = {path: np.asarray(system.value(path)) for path in system.stated()}
     for sensor in sensors:
-        for key in ("noise_std", "gain"):
+        for key in ("noise_std", "gain", "drift_std"):
             sensor[key] = values.get(f"sensors.{sensor['name']}.{key}", sensor.get(key))
     changes: dict[str, Any] = {
         path: value

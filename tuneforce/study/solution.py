@@ -17,6 +17,7 @@ from tuneforce.study.schema.correction import StatedUncertainty
 from tuneforce.study.schema.root import Study
 from tuneforce.study.system import reduced_structure
 from tuneforce.study.tuning import build_estimator, tune_study
+from tuneforce.systems.correction import PREFIX
 from tuneforce.systems.system import System
 from tuneforce.tuning.bands import estimate_with_bands
 from tuneforce.tuning.outcome import Tuned
@@ -35,6 +36,8 @@ def solve(problem: Problem, progress: Progress = silent) -> Solution:
     estimate = estimate_with_bands(estimator, tuned, signals, _richer(problem), progress)
     mean = dict(zip(system.outputs, np.asarray(estimate.mean).T, strict=True))
     std = dict(zip(system.outputs, np.asarray(estimate.std).T, strict=True))
+    if estimator.smooth:
+        std |= _with_doubt_of_modulus(study, tuned.system, mean, std)
     if broken := [name for name in mean if not np.isfinite(mean[name].sum() + std[name].sum())]:
         raise ComputationError(
             f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says "
@@ -45,6 +48,16 @@ def solve(problem: Problem, progress: Progress = silent) -> Solution:
         study = changed(study, {"structure": problem.structure.resolved})
     resolved = resolve(study, tuned.system, learned_block(tuned, signals))
     return Solution(estimator, signals, tuned, mean, std, resolved)
+
+
+def _with_doubt_of_modulus(
+    study: Study, system: System, mean: dict[str, np.ndarray], std: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """A corrected stiffness may mean another section, or another modulus and so another stress."""
+    scale = PREFIX + "stiffness_scale"
+    change = system.value(scale) - 1 if scale in system.layout else 0.0
+    stresses = (sensor.name for sensor in study.virtual_sensors if sensor.type == "stress")
+    return {name: np.hypot(std[name], change * mean[name] / np.sqrt(2)) for name in stresses}
 
 
 def signals_of(system: System, record: Record) -> Signals:

@@ -62,6 +62,10 @@ def build_system(study: Study, structure: AnyStructure, sample_rate_hz: float) -
         values |= correction_values(study.structure.correction, reduced)
     values = {path: value for path, value in values.items() if value is not None}
     for path, value in values.items():
+        if path not in system.layout:
+            raise InputError(
+                "Only an identified structure has this key. Remove it.", path.split(".")
+            )
         shape = system.layout.find(path)[0].shape
         if np.shape(value) not in ((), shape) or np.isinf(value).any():
             raise InputError(
@@ -83,6 +87,7 @@ def _stated_values(study: Study) -> dict[str, Any]:
     for sensor in study.sensors:
         values[f"sensors.{sensor.name}.noise_std"] = sensor.noise_std
         values[f"sensors.{sensor.name}.gain"] = sensor.gain
+        values[f"sensors.{sensor.name}.drift_std"] = sensor.drift_std
     values |= {f"noise.{key}": value for key, value in study.noise if key != "correlation"}
     if study.noise.correlation is not None:
         values["noise.mixing"] = _mixing(study.noise.correlation, len(study.sensors))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float, Int
 
 from tuneforce.errors import InputError
@@ -15,7 +16,7 @@ from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.correction import corrected, correction_slots
 from tuneforce.systems.discretise import Hold
 from tuneforce.systems.plant import Plant, modal_plant
-from tuneforce.systems.priors import FAMILIES
+from tuneforce.systems.priors import FAMILIES, markov
 from tuneforce.systems.values import Layout, Slot
 
 
@@ -121,10 +122,25 @@ class System:
         plant = self.corrected_structure()
         if isinstance(plant, ModalModel):
             plant = modal_plant(plant, self.step_s, self.hold)
+        else:
+            plant = self._with_drift(plant)
         gains = [self.value(f"sensors.{name}.gain") for name in self.sensors]
         gain = jnp.array(gains + [1.0] * len(self.virtual_sensors))[:, None]
         return replace(
             plant, observation=gain * plant.observation, feedthrough=gain * plant.feedthrough
+        )
+
+    def _with_drift(self, plant: Plant) -> Plant:
+        """Real sensors wander. Left to the forces, that would be amplified without bound."""
+        std = jnp.array([self.value(f"sensors.{name}.drift_std") for name in self.sensors])
+        drift = markov(self.step_s, std, self.value("noise.drift_time_s"))
+        each = jnp.eye(len(std))
+        return Plant(
+            block_diag(plant.transition, drift.transition * each),
+            jnp.pad(plant.input, ((0, len(std)), (0, 0))),
+            jnp.hstack([plant.observation, jnp.eye(len(plant.observation), len(std)) * std]),
+            plant.feedthrough,
+            block_diag(plant.process_cov, drift.process_cov * each),
         )
 
     def noise_cov(self) -> Float[Array, "sensor sensor"]:
@@ -156,6 +172,8 @@ def make_system(
     settings: Sequence[Slot] = (),
 ) -> System:
     """A system with every value left out. `settings` are the estimator's own slots."""
+    drift = [Slot(f"sensors.{name}.drift_std", default=0.0) for name in sensors]
+    drift.append(Slot("noise.drift_time_s", default=1.0))
     slots = [
         *(
             Slot(prefix + field)
@@ -171,7 +189,7 @@ def make_system(
         # sustain, and as free vibration in the unit of the states.
         Slot("noise.start_share", default=1.0),
         Slot("noise.start_std", default=0.0),
-        *(correction_slots(structure) if isinstance(structure, ModalModel) else ()),
+        *(correction_slots(structure) if isinstance(structure, ModalModel) else drift),
         *settings,
     ]
     layout = Layout(tuple(slots))

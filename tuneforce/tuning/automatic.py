@@ -43,10 +43,14 @@ def _settle(fit: Fit, stage: str) -> None:
 
 def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
     """Noise and priors, with no more correction than a rough overall stiffness."""
+    # The first priors are likely to be replaced, before optimised code would pay.
+    fit.likelihood.optimise = False
     fit.fit_variances(_PRIORS, (6,))
     fit.scan_stiffness(scale)
     fit.fit_variances(_PRIORS, (15,) if fit.likelihood.is_large else (10, 25))
-    if fit.add_hinted_terms(is_first_look=True):
+    hinted = fit.add_hinted_terms(is_first_look=True)
+    fit.likelihood.optimise = fit.likelihood.is_large
+    if hinted:
         fit.fit_variances(_HINTS, (10,))
         fit.scan_stiffness(scale)
     fit.examine(scale)
@@ -101,6 +105,9 @@ def tune(
     window = long_records.liveliest_window(system, signals)
     fit = Fit(system, long_records.cut(signals, window), causal, progress)
     _learn(fit, kinds)
+    if warning := remarks.runaway(fit):
+        plain = tune(system, signals, update=False, causal=causal, seed=seed, progress=progress)
+        return replace(plain, warnings=(warning, *plain.warnings))
     progress("Weighing what stays uncertain")
     parameters, departures = draw_departures(fit, seed)
     errors = coordinate_errors(fit)

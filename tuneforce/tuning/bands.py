@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation import compiled
+from tuneforce.compilation import compiled, side_by_side
 from tuneforce.estimators.contract import Estimate, Estimator, Signals, estimate_of, mean_of
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
@@ -38,8 +38,10 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
         return
     mean = compiled(mean_of, static=(0,), optimise=is_large(tuned.system, signals))
     centre = np.asarray(mean(estimator, tuned.system, signals))
-    for system in tuned.nearby_systems():
-        yield (np.asarray(mean(estimator, system, signals)) - centre) / NEARBY
+    yield from side_by_side(
+        lambda system: (np.asarray(mean(estimator, system, signals)) - centre) / NEARBY,
+        tuned.nearby_systems(),
+    )
 
 
 def _truncation_variance(

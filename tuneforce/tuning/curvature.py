@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from tuneforce.compilation import side_by_side
 from tuneforce.kalman.model import Innovations
 
 Vector = Float[np.ndarray, " coordinate"]
@@ -26,16 +27,21 @@ def sensitivities(
     """
     base = innovations(point)
     factor = np.linalg.cholesky(np.asarray(base.cov))
+    whitener = solve_triangular(factor, np.eye(len(factor)), lower=True)
     whitened = np.asarray(base.whitened)
     directions = np.eye(len(point)) if directions is None else directions
     rows = np.empty((len(directions), whitened.size + factor.size), dtype=np.float32)
-    for index, step in enumerate(_STEP * directions):
-        moved = innovations(point + step)
+
+    def row(direction: Vector) -> np.ndarray:
+        moved = innovations(point + _STEP * direction)
         # Whitened alike, the two differ by the change in the prediction alone.
-        change = solve_triangular(factor, np.linalg.cholesky(np.asarray(moved.cov)), lower=True)
+        change = whitener @ np.linalg.cholesky(np.asarray(moved.cov))
         prediction = np.asarray(moved.whitened) @ change.T - whitened
         spread = (change @ change.T - np.eye(len(change))) * np.sqrt(len(whitened) / 2)
-        rows[index] = np.concatenate([prediction.ravel(), spread.ravel()]) / _STEP
+        return np.concatenate([prediction.ravel(), spread.ravel()]) / _STEP
+
+    for index, found in enumerate(side_by_side(row, directions)):
+        rows[index] = found
     return np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)
 
 

@@ -47,7 +47,7 @@ def with_levels(system: System, levels: Levels) -> System:
     dense = levels.reshape(-1, BLOCK // LEVEL, levels.shape[1])
     quiet = ~dense.any(axis=(1, 2))
     # Quiet blocks fill the list up to a power of two, so that few shapes are compiled.
-    count = max(8, 2 ** int(np.sum(~quiet) - 1).bit_length())
+    count = max(16, 2 ** int(np.sum(~quiet) - 1).bit_length())
     blocks = np.sort(np.argsort(quiet, kind="stable")[:count])
     return replace(system, envelope=Envelope(blocks, np.repeat(dense[blocks], LEVEL, axis=1)))  # type: ignore[arg-type]
 
@@ -62,6 +62,8 @@ def find_hits(scores: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " level"]:
         # The lower quartile, so that a burst may fill most of the record.
         std = np.quantile(size, 0.25) / 0.3186
         outstanding |= size > max(_OUTSTANDING * std, _ECHO * size.max())
+    # A hit at the very start cannot be told from a record that starts in mid-vibration.
+    outstanding[:BLOCK] = False
     near = np.convolve(outstanding, np.ones(BLOCK + 1), mode="same") > 0
     return near[: len(scores) // BLOCK * BLOCK].reshape(-1, LEVEL).any(axis=1)
 

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.estimators.contract import Signals
 from tuneforce.progress import Progress
 from tuneforce.systems.system import System
@@ -133,7 +134,7 @@ class Fit:
         """Light damping leaves many local optima along the frequencies, so look before climbing."""
         for kind in scale:
             trials = [self.system.with_values({kind.path: factor}) for factor in _STIFFNESS_SCAN]
-            gains = np.array([self.likelihood(trial) for trial in trials])
+            gains = np.array(list(side_by_side(self.likelihood, trials)))
             gains -= (np.log(_STIFFNESS_SCAN) / kind.spread) ** 2 / 2
             self.system = trials[np.argmax(gains)]
 

@@ -12,6 +12,10 @@ from tuneforce.tuning.harmonics import best_sinusoid, faint_lines, plain_lines
 from tuneforce.tuning.likelihood import Likelihood
 from tuneforce.tuning.starting import Scales
 
+# Per reading, the log-likelihood that a faint line must be worth. Any real record has slight
+# misfits with sharp spectra, and they are no forces.
+_MATERIAL = 0.015
+
 
 def _resonances(system: System) -> np.ndarray:
     model = system.structure
@@ -38,7 +42,9 @@ def with_hinted_terms(
     def pays(index: int, cycles: float) -> bool:
         unit = np.eye(len(forces))[index] * scales.force_std[index]
         gain = likelihood.gain_from(system, np.outer(best_sinusoid(scores[index], cycles), unit))
-        return gain > families.PRICE["oscillator"]
+        return (
+            gain > families.PRICE["oscillator"] + _MATERIAL * likelihood.signals.measurements.size
+        )
 
     lines: dict[int, list[float]] = {i: [] for i, f in enumerate(forces) if f.name in open_forces}
     estimate = likelihood.estimate(system) if is_first_look and lines else None

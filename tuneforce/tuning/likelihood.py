@@ -15,8 +15,7 @@ from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import unknowns_to_sensors
 
-# In states times samples.
-_LARGE = 400_000
+_SMALL, _LARGE = 60_000, 1_200_000
 
 
 class Slopes(NamedTuple):
@@ -49,30 +48,37 @@ def _respond(plant: Plant, forces: Float[Array, "time force"]) -> Array:
     return plant.response(forces)
 
 
-def is_large(system: System, signals: Signals) -> bool:
-    """Whether optimised code repays its longer compilation."""
+def _work(system: System, signals: Signals) -> int:
+    """A filter run costs about states × samples for the record, and 2 states³ for its gains."""
     structure = system.structure
     own = len(structure.transition) if isinstance(structure, Plant) else 2 * structure.mode_count
-    return (own + 5 * len(system.unknown_forces)) * len(signals) > _LARGE
+    states = own + 5 * len(system.unknown_forces)
+    return states * (len(signals) + 2 * states**2)
+
+
+def is_large(system: System, signals: Signals) -> bool:
+    """Whether a filter run is so dear that optimised code repays its longer compilation."""
+    return _work(system, signals) > _LARGE
 
 
 class Likelihood:
     def __init__(self, system: System, signals: Signals) -> None:
         self.signals = jax.device_put(signals)
-        self.is_large = is_large(system, signals)
+        self._compiles_twice = _work(system, signals) > _SMALL
+        self.is_large = self.optimise = is_large(system, signals)
 
     def with_slopes(self, system: System) -> tuple[float, Slopes]:
         # A value that is left out has no gradient, but its default has.
         values = np.where(np.isnan(system.values), system.layout.defaults, system.values)
         system = replace(system, values=values)  # type: ignore[arg-type]
-        innovations, slopes = compiled(_with_slopes, optimise=self.is_large)(system, self.signals)
+        innovations, slopes = compiled(_with_slopes, optimise=self.optimise)(system, self.signals)
         return float(innovations.log_likelihood), Slopes(*jax.tree.map(np.asarray, slopes))
 
     def innovations(self, system: System, y: Any = None) -> Innovations:
         """Of the record, or of the measurements `y` in its place."""
         signals = self.signals if y is None else replace(self.signals, measurements=y)
-        if self.is_large:
-            return compiled(_innovations, optimise=True)(system, signals)
+        if self._compiles_twice:
+            return compiled(_innovations, optimise=self.optimise)(system, signals)
         # The gradient's needless work costs less here than a second compilation would.
         return compiled(_with_slopes, optimise=False)(system, signals)[0]
 

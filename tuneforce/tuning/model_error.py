@@ -28,6 +28,14 @@ TYPICAL_SPREAD = {
     "stiffness_mixing": 0.012,
     "mass_mixing": 0.012,
 }
+# Beyond these a model is wrong rather than inexact, or the fit is explaining the force away.
+LARGEST_FACTOR = {
+    "stiffness_scale": 1.5,
+    "damping_scale": 5.0,
+    "stiffness_factors": 3.0,
+    "frequency_factors": 1.25,
+    "damping_factors": 3.0,
+}
 MIXING = ("stiffness_mixing", "mass_mixing")
 # Each fitted entry costs one filter run per curvature. The rest stay in the bands.
 MOST_ENTRIES = {"stiffness_factors": 200, "stiffness_mixing": 140, "mass_mixing": 70}
@@ -71,7 +79,8 @@ class Kind:
 
     def parameter(self, entries: Sequence[int] | None = None) -> Parameter:
         chosen = tuple(self.entries[: self.fitted] if entries is None else entries)
-        return Parameter(self.path, prior_std=self.spread, prior_mean=self.neutral, entries=chosen)
+        most = LARGEST_FACTOR.get(self.name)
+        return Parameter(self.path, most and 1 / most, most, self.spread, self.neutral, chosen)
 
 
 def _meaningful(name: str, model: ModalModel) -> np.ndarray:

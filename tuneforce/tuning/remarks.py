@@ -5,7 +5,7 @@ import numpy as np
 from tuneforce.systems.system import System
 from tuneforce.tuning.envelope import LEVEL, levels_of, transient_terms
 from tuneforce.tuning.fit import Fit
-from tuneforce.tuning.model_error import MIXING, Kind
+from tuneforce.tuning.model_error import LARGEST_FACTOR, MIXING, Kind
 
 _TERMS = {"cascade": "a band of random load", "markov": "a slow or broad random part"}
 _KINDS = {
@@ -17,8 +17,7 @@ _KINDS = {
     "stiffness_mixing": "the mode shapes, through the stiffness",
     "mass_mixing": "the mode shapes, through the mass",
 }
-# Factors on the whole stiffness, and shares of a signal taken for noise, that call for a look.
-_SUSPECT_STIFFNESS = 1.3
+# The share of a signal taken for noise that calls for a look.
 _SUSPECT_NOISE = 0.6
 
 
@@ -66,11 +65,18 @@ def warnings(fit: Fit, system: System) -> tuple[str, ...]:
                 f"The model takes {min(share, 1):.0%} of the signal of {name} for noise. If the "
                 "sensor is not that noisy, check its place, direction, sign and unit."
             )
-    if "stiffness_scale" in fit.applied:
-        scale = float(system.value("structure.correction.stiffness_scale"))
-        if max(scale, 1 / scale) > _SUSPECT_STIFFNESS:
-            found.append(
-                f"The record asks for {scale:.2f} times the model's stiffness, which is more than "
-                "a correction should make up. Check the supports, the units and the sample rate."
-            )
     return tuple(found)
+
+
+def runaway(fit: Fit) -> str | None:
+    """The warning for a fit whose overall stiffness ran into its limit."""
+    if "stiffness_scale" not in fit.applied:
+        return None
+    scale = float(fit.system.value("structure.correction.stiffness_scale"))
+    if max(scale, 1 / scale) < 0.99 * LARGEST_FACTOR["stiffness_scale"]:
+        return None
+    return (
+        f"The record asks for {'more' if scale > 1 else 'less'} than {scale:.2g} times the model's "
+        "stiffness. That is no small correction, so the model is used as given and the bands leave "
+        "its error out. Check the supports, the units, the sample rate and any stated prior."
+    )

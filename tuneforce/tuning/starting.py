@@ -106,14 +106,31 @@ def _lasting(path: str, start: float, scale: float) -> tuple[float, Parameter]:
     return start, Parameter(path, 1e-7 * scale, 1e4 * scale, prior_std=1.5, prior_mean=0.5 * scale)
 
 
+def _sees_statics(system: System) -> bool:
+    model = system.structure
+    return isinstance(model, ModalModel) and 0 in model.derivatives[: len(system.sensors)]
+
+
 def may_hide(system: System, family: str) -> bool:
     """Whether a term is one or two numbers that the sensors see, but may not tell from another
     force's. Letting such a term fade would pick one explanation, and hide the doubt."""
-    structure = system.structure
-    sees_statics = (
-        isinstance(structure, ModalModel) and 0 in structure.derivatives[: len(system.sensors)]
-    )
-    return family == "oscillator" or (family == "markov" and sees_statics)
+    return family == "oscillator" or (family == "markov" and _sees_statics(system))
+
+
+def _shape_limits(
+    system: System, family: str, corner_hz: float, duration_s: float
+) -> tuple[float, float, float]:
+    """A term's lowest frequency, and its least and most damping."""
+    if family == "oscillator":
+        return 0.05 / duration_s, 1e-6, 30.0
+    # No other term may ring, which would explain a wrong natural frequency away. Nor may a cascade
+    # take the place of the slow term, which does that job better.
+    if family != "transient":
+        return 0.05 / duration_s, 0.25, 3.0
+    # Heavy damping makes a step. Where no sensor sees statics, any slow misfit would become one.
+    if _sees_statics(system):
+        return 0.003 / float(system.step_s), 0.25, 30.0
+    return corner_hz / 3, 0.25, 1.5
 
 
 def _ranged(path: str, start: float, lower: float, upper: float) -> tuple[float, Parameter]:
@@ -134,6 +151,11 @@ def searchable(system: System, scales: Scales) -> dict[str, tuple[float, Paramet
     found.append(_fading("noise.start_std", 0.1 * scales.start_std, scales.start_std))
     if isinstance(system.structure, Plant):
         found.append(_ranged("noise.process_std", 1.0, 1e-2, 1e2))
+        found.append(_ranged("noise.drift_time_s", 100 * step_s, 5 * step_s, 10 * duration_s))
+        found += [
+            _fading(f"sensors.{name}.drift_std", 0.01 * rms, rms)
+            for name, rms in zip(system.sensors, scales.signal_rms, strict=True)
+        ]
     else:
         found.append(_fading("noise.process_std", 0.03 * scales.process_std, scales.process_std))
     forces = zip(system.unknown_forces, scales.force_std, scales.force_corner_hz, strict=True)
@@ -146,11 +168,9 @@ def searchable(system: System, scales: Scales) -> dict[str, tuple[float, Paramet
             strength = (
                 std * np.sqrt(rate_hz) if family == "random_walk" else std / (2 if number else 1)
             )
-            # A term that could ring would explain a wrong natural frequency away.
-            least_damping = 1e-6 if family == "oscillator" else 0.25
-            # Nor should a cascade take the place of a slow term, which does that job better.
-            most_damping = 3.0 if family == "cascade" else 30.0
-            least_hz = 0.003 / step_s if family == "transient" else 0.05 / duration_s
+            least_hz, least_damping, most_damping = _shape_limits(
+                system, family, corner_hz, duration_s
+            )
             found += [
                 (_lasting if may_hide(system, family) else _fading)(
                     prefix + "std", strength, strength

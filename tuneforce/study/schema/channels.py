@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from tuneforce.errors import InputError
-from tuneforce.study.schema.base import Block, Name, Positive
+from tuneforce.study.schema.base import Block, Name, NonNegative, Positive
 from tuneforce.study.schema.location import Location
 from tuneforce.study.schema.priors import Prior
 
@@ -51,6 +51,8 @@ class Sensor(Block):
     """In SI units. Left out, it is learned."""
     gain: Positive | None = None
     """The sensor's reading over the true value."""
+    drift_std: NonNegative | None = None
+    """On an identified structure: how far its zero wanders, at a `noise.process_std` of 1."""
 
 
 class VirtualSensor(Block):

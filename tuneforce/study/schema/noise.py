@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import field_validator
 
-from tuneforce.study.schema.base import Block, NonNegative, Numbers
+from tuneforce.study.schema.base import Block, NonNegative, Numbers, Positive
 
 
 class Noise(Block):
@@ -18,6 +18,8 @@ class Noise(Block):
     """How far from rest the record may start, as a share of the motion that the priors sustain."""
     start_std: NonNegative | None = None
     """Free vibration at the start of the record, as the root of the energy in each mode."""
+    drift_time_s: Positive | None = None
+    """On an identified structure: the time constant of the sensors' `drift_std`."""
 
     @field_validator("correlation")
     @classmethod
