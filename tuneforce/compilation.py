@@ -14,9 +14,9 @@ _Result = TypeVar("_Result")
 _MOST_THREADS = 4
 
 # The older code generator compiles these kernels in half the time, and they run as fast.
-_PLAIN = {"xla_cpu_use_fusion_emitters": False}
+_PLAIN: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 # A third of that again, for code that then runs at about half the speed.
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 
 
 @cache

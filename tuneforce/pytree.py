@@ -8,7 +8,7 @@ import jax
 # Variances in one model span over twenty decades, which float32 cannot hold.
 jax.config.update("jax_enable_x64", True)
 
-_Class = TypeVar("_Class", bound=type)
+_Instance = TypeVar("_Instance")
 
 
 def static(**options: Any) -> Any:
@@ -17,6 +17,6 @@ def static(**options: Any) -> Any:
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static, dataclasses.field))
-def pytree(cls: _Class) -> _Class:
+def pytree(cls: type[_Instance]) -> type[_Instance]:
     """Turn a class into a frozen dataclass whose fields are pytree leaves."""
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))

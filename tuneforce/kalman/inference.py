@@ -70,7 +70,7 @@ def _checked(model: LinearGaussian, measurements: ArrayLike) -> tuple[LinearGaus
             f"measurements has the shape {y.shape}. Give one row per sample and one column per "
             "sensor; a single sensor is measurements[:, None]."
         )
-    n, m = (*np.shape(fields["transition"]), 1)[0], y.shape[1]
+    n, m = (*getattr(fields["transition"], "shape", ()), 1)[0], y.shape[1]
     shapes = (n, n), (m, n), (n, n), (m, m), (n,), (n, n)
     for (name, value), shape in zip(fields.items(), shapes, strict=True):
         if value is not None and value.shape != shape:

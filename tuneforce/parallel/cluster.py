@@ -60,7 +60,8 @@ def _stream(client: Any, parcel: Parcel, tasks: Mapping[str, Any], progress: Pro
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(Parcel, parcel.content, parcel.version, pure=False)
-    waiting, running = iter(tasks.items()), set()
+    waiting = iter(tasks.items())
+    running: set[Any] = set()
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     staffed = time.monotonic()
     while True:

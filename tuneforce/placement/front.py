@@ -39,7 +39,8 @@ def undominated(objective: Objective, limits: Limits, layouts: Iterable[Layout])
     layouts = list(layouts)
     able = [layouts[place] for place in np.flatnonzero(objective.missing(layouts) == 0)]
     costs = [round(limits.cost(layout), 9) for layout in able]
-    front, least = [], np.inf
+    front: list[Layout] = []
+    least = np.inf
     for _, value, layout in sorted(zip(costs, objective(able), able, strict=True)):
         if value < least:
             front, least = [*front, layout], value

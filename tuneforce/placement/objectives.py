@@ -87,7 +87,7 @@ class Objective:
     def contenders(self, layouts: Sequence[Layout], exact: bool = False) -> list[Layout]:
         """Those that are worth scoring."""
         missing = self.missing(layouts)
-        kept = [layouts[place] for place in np.flatnonzero(missing == missing.min())]
+        kept = [layouts[int(place)] for place in np.flatnonzero(missing == missing.min())]
         if exact or self.guide is None or len(kept) <= _SHORTLIST:
             return kept
         self.spent += len(kept)

@@ -157,7 +157,8 @@ class Scorer:
         return np.asarray(estimate(self.sampler.estimator, systems, signals))
 
     def _damages(self, estimate: np.ndarray, record: Recorded, trial: Trial) -> dict[str, float]:
-        system, histories = trial.system, {}
+        system = trial.system
+        histories: dict[tuple[str, str], Any] = {}
         for name in self.damage:
             if name in system.outputs:
                 column = system.outputs.index(name)

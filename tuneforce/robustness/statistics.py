@@ -53,7 +53,7 @@ def describe(values: Values) -> dict[str, float]:
     found = {"mean": mean(values)} | {
         name: quantile(values, level) for name, level in QUANTILES.items()
     }
-    described = {}
+    described: dict[str, float] = {}
     for name, (value, error) in found.items():
         described |= {name: value, f"{name}_std": error}
     extremes = (values.min(), values.max()) if len(values) else (np.nan, np.nan)

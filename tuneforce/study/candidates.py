@@ -42,7 +42,7 @@ def list_options(problem: Problem, block: Placement) -> list[Option]:
     """The study's sensors, then the other candidates. One at a sensor's place is that sensor."""
     study = problem.study
     options = {s.name: Option(s, offered=block.candidates is None) for s in study.sensors}
-    taken = {"time", *(item.name for item in (*study.forces, *study.virtual_sensors))}
+    taken = {"time", *(f.name for f in study.forces), *(s.name for s in study.virtual_sensors)}
     structure = (
         problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
     )

@@ -91,7 +91,9 @@ class Rebuilder:
     def _with_truth(self, case: Case, values: Mapping[str, float]) -> Case:
         study = self.source.study
         structural = {path: x for path, x in values.items() if path.startswith("structure.")}
-        own = {path: x for path, x in values.items() if path.startswith("simulation.")}
+        own: dict[str, Any] = {
+            path: x for path, x in values.items() if path.startswith("simulation.")
+        }
         if places := {p: x for p, x in values.items() if p not in structural and p not in own}:
             own = {"simulation.locations": _true_places(study, places)} | own
         study = changed(study, own) if own else study

@@ -118,7 +118,7 @@ def _from_calibration(study: Study, block: Identified, progress: Progress) -> Id
     progress("reading the calibration")
     records = read_calibrations(study, block.calibration or ())
     forces = [force.name for force in study.forces]
-    channels = [sensor.name for sensor in (*study.sensors, *study.virtual_sensors)]
+    channels = [sensor.name for sensor in study.channels]
     calibrations = [as_arrays(record, forces, channels) for record in records]
     rate_hz = records[0].sample_rate_hz
     try:

@@ -23,7 +23,9 @@ Key = tuple[str, ...]
 
 
 def build_matrices(block: Matrices) -> Structure:
-    stated = {(name,): getattr(block, name) for name in ("mass", "stiffness", "damping")}
+    stated: dict[Key, Any] = {
+        (name,): getattr(block, name) for name in ("mass", "stiffness", "damping")
+    }
     for name, part in block.parts.items():
         stated |= {("parts", name): part.stiffness, ("parts", name, "mass"): part.mass}
     matrices, dofs = read_matrices(stated)

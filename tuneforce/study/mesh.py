@@ -43,8 +43,8 @@ class _Builder:
         self.dimensions = _dimensions(block)
         self.points: dict[str, np.ndarray] = {}
         self.members: dict[str, Member] = {}
-        natural = _PLANE if self.dimensions == 2 else DIRECTIONS
-        natural = tuple(name for name in natural if self.frame or name in TRANSLATIONS)
+        possible = _PLANE if self.dimensions == 2 else DIRECTIONS
+        natural = tuple(name for name in possible if self.frame or name in TRANSLATIONS)
         for name in set(block.directions or ()) - set(natural):
             raise InputError(
                 f"A {self.dimensions}D {block.type} does not move in {name}. "

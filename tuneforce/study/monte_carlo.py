@@ -87,7 +87,8 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     model = truth.model if truth and side == "truth" else system.structure
     uncertainty = Uncertainty(
         side,
-        *(_law(block, name, structure, model) for name in ("mass", "stiffness")),
+        mass=_law(block, "mass", structure, model),
+        stiffness=_law(block, "stiffness", structure, model),
         parameters=random_parameters(study, system, model, side, solution is not None),
         noise=_fresh_noise(block, truth) and problem.record is not None,
         loads=loads,
@@ -205,7 +206,8 @@ def _recorded(problem: Problem, solution: Solution | None) -> Recorded | ToSimul
         return None
     outputs, signals = problem.system.outputs, signals_of(problem.system, problem.record)
     nominal = solution.mean if solution else dict.fromkeys(outputs, problem.record.time_s * np.nan)
-    truth = np.column_stack([problem.reference.get(name, nominal[name]) for name in outputs])
+    known = {**nominal, **problem.reference}
+    truth = np.column_stack([known[name] for name in outputs])
     return Recorded(signals, truth)  # type: ignore[arg-type]
 
 

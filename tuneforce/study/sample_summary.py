@@ -40,7 +40,8 @@ def sample_table(samples: Samples, scorer: Scorer) -> Table:
 
 def failures(samples: Samples) -> list[dict[str, Any]]:
     """The commonest causes. Those that differ only in a number count as one."""
-    counts, examples = Counter[str](), {}
+    counts = Counter[str]()
+    examples: dict[str, str] = {}
     for status, count in Counter(samples.status).items():
         if status != OK:
             kind = _NUMBER.sub("", status)
@@ -115,7 +116,7 @@ def tuning_gain(samples: Samples, block: RobustTuning, channels: Sequence[str]) 
     nominal, robust = errors[:, valid.all(axis=0)]
     if block.objective == "tail":
         nominal, robust = (statistics.tail_shares(x, 1 - block.tail) for x in (nominal, robust))
-    figures = {"failed": int(np.sum(~valid[1]))}
+    figures: dict[str, float] = {"failed": int(np.sum(~valid[1]))}
     for name, values in (("nominal", nominal), ("robust", robust), ("gain", nominal - robust)):
         figures |= dict(zip((name, f"{name}_std"), statistics.mean(values), strict=True))
     return figures

@@ -52,7 +52,7 @@ def force_model(system: System) -> ForceModel:
     return ForceModel(
         transition=block_diag(*(term.transition for term in terms)),
         process_cov=block_diag(*(term.process_cov for term in terms)),
-        readout=gains @ first_states,
+        readout=jnp.matmul(gains, first_states),
         kicks=jnp.asarray(first_states[np.array(transient)].T),
     )
 

@@ -76,14 +76,14 @@ def tune(
     learn = partial(automatic.tune, signals=signals, causal=not estimator.smooth, **options)
     if update and given.forces != system.forces:
         # A prior that was imposed may fit so badly that a correction explains the force away.
-        free = learn(system, update=True)
+        free = learn(system=system, update=True)
         stated = free.system.stated().items()
         corrected = given.with_values({p: value for p, value in stated if p.startswith(PREFIX)})
-        tuned = learn(corrected, update=False)
+        tuned = learn(system=corrected, update=False)
         kept = (fitted for fitted in free.fitted if fitted.path.startswith(PREFIX))
         tuned = replace(tuned, fitted=(*kept, *tuned.fitted))
     else:
-        tuned = learn(given, update=update)
+        tuned = learn(system=given, update=update)
     if overruled:
         note = "The model was corrected only in the values under tuning.parameters."
         tuned = replace(tuned, notes=(*tuned.notes, note))

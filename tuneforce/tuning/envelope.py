@@ -65,7 +65,7 @@ def find_hits(scores: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " level"]:
     # A hit at the very start cannot be told from a record that starts in mid-vibration.
     outstanding[:BLOCK] = False
     near = np.convolve(outstanding, np.ones(BLOCK + 1), mode="same") > 0
-    return near[: len(scores) // BLOCK * BLOCK].reshape(-1, LEVEL).any(axis=1)
+    return np.asarray(near[: len(scores) // BLOCK * BLOCK].reshape(-1, LEVEL).any(axis=1))
 
 
 class EnvelopeSpace:

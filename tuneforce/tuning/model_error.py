@@ -94,7 +94,7 @@ def _meaningful(name: str, model: ModalModel) -> np.ndarray:
     if name in ("frequency_factors", "damping_factors"):
         return elastic[:modes]
     if name == "stiffness_factors":
-        return np.asarray(model.stiffness_parts).any(axis=(1, 2))
+        return np.asarray(np.any(np.asarray(model.stiffness_parts), axis=(1, 2)))
     return np.array(elastic.any())
 
 

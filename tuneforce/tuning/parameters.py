@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -86,7 +87,8 @@ class Space:
         """Turn a gradient with respect to the values into one with respect to the coordinates."""
         slopes = np.where(self.logarithmic[self._sources], self._moved(point), 1.0)
         gradient = np.zeros_like(point)
-        np.add.at(gradient, (..., self._sources), slopes * np.asarray(by_values)[..., self._places])
+        sources: Any = (..., self._sources)
+        np.add.at(gradient, sources, slopes * np.asarray(by_values)[..., self._places])
         return gradient
 
     def penalty(self, point: Point) -> tuple[np.ndarray, Point]:

@@ -25,7 +25,7 @@ SizeOrZero = Annotated[float, Field(ge=0), AfterValidator(_physical)]
 
 
 def _labelled(value: Any) -> Any:
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return dict(enumerate(value.tolist() if hasattr(value, "tolist") else value, start=1))
     if isinstance(value, dict) and len({str(label) for label in value}) < len(value):
         raise ValueError("A label is used twice, once as a number and once as text.")

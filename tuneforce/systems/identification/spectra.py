@@ -36,7 +36,7 @@ class Lines:
     def __len__(self) -> int:
         return len(self.angle)
 
-    def __getitem__(self, chosen: np.ndarray) -> Self:
+    def __getitem__(self, chosen: np.ndarray | slice) -> Self:
         return type(self)(*(field[chosen] for field in vars(self).values()))
 
     def split(self, one_in: int, rng: np.random.Generator) -> tuple[Self, Self]:
