@@ -94,7 +94,7 @@ def recorded(two_masses):
 def study_file(recorded, tmp_path):
     """The same as rig/study.yaml and rig/record.csv."""
     from tuneforce.io.table import write_table
-    from tuneforce.study.saving import as_yaml
+    from tuneforce.study.storage.saving import as_yaml
 
     folder = tmp_path / "rig"
     folder.mkdir()

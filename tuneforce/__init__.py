@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from tuneforce.kalman.inference import log_likelihood, smooth
     from tuneforce.kalman.model import LinearGaussian
     from tuneforce.runner import run
-    from tuneforce.study.loading import load_study
-    from tuneforce.study.result import Result, load_result
-    from tuneforce.study.stream import Stream
+    from tuneforce.study.document.loading import load_study
+    from tuneforce.study.storage.result import Result, load_result
+    from tuneforce.study.streaming.stream import Stream
 
 __all__ = [
     "ComputationError",
@@ -29,10 +29,10 @@ __all__ = [
 # Each name is imported when first used, so that the command starts without JAX.
 _MODULES = {
     "LinearGaussian": "kalman.model",
-    "Result": "study.result",
-    "Stream": "study.stream",
-    "load_result": "study.result",
-    "load_study": "study.loading",
+    "Result": "study.storage.result",
+    "Stream": "study.streaming.stream",
+    "load_result": "study.storage.result",
+    "load_study": "study.document.loading",
     "log_likelihood": "kalman.inference",
     "run": "runner",
     "smooth": "kalman.inference",

@@ -12,12 +12,12 @@ from tuneforce.errors import InputError
 from tuneforce.progress import Progress, silent
 from tuneforce.report import render
 from tuneforce.study.cache import keep_compiled_programs
-from tuneforce.study.fingerprint import fingerprint, input_files
-from tuneforce.study.loading import load_study
+from tuneforce.study.document.loading import load_study
 from tuneforce.study.pipeline import run_study
-from tuneforce.study.result import Result, load_result
 from tuneforce.study.schema.root import Study
-from tuneforce.study.store import claim, replace_file
+from tuneforce.study.storage.fingerprint import fingerprint, input_files
+from tuneforce.study.storage.result import Result, load_result
+from tuneforce.study.storage.store import claim, replace_file
 
 REPORT_FILE = "report.html"
 

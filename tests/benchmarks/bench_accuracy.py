@@ -22,9 +22,9 @@ def _published(problem):
     noise are tuned against the true force."""
     from tuneforce.compilation import compiled
     from tuneforce.estimators.augmented import Augmented
-    from tuneforce.study.loading import load_study
-    from tuneforce.study.problem import prepare
-    from tuneforce.study.solution import signals_of
+    from tuneforce.study.building.problem import prepare
+    from tuneforce.study.document.loading import load_study
+    from tuneforce.study.steps.solution import signals_of
     from tuneforce.tuning.starting import measure_scales
 
     forces = [force | {"prior": {"type": "random_walk"}} for force in problem.study["forces"]]

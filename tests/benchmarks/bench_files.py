@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from tuneforce.io.table import write_table
-from tuneforce.study.record import load_record
+from tuneforce.study.building.record import load_record
 from tuneforce.study.schema.data import Data
 
 SENSORS = {f"acc_{number}": "acceleration" for number in range(1, 9)}

@@ -19,10 +19,10 @@ from tuneforce.estimators.contract import make_signals
 from tuneforce.kalman.steady import steady_filter
 from tuneforce.systems.augment import augment
 from tuneforce.systems.system import System
-from tuneforce.tuning.addressing import Request, address
+from tuneforce.tuning.directed.addressing import Request, address
 from tuneforce.tuning.objectives import Likelihood
 from tuneforce.tuning.parameters import Space
-from tuneforce.tuning.search import costs
+from tuneforce.tuning.searches.search import costs
 
 POPULATION = 50
 

@@ -20,11 +20,11 @@ from scipy import linalg, signal, stats
 from threadpoolctl import threadpool_limits
 
 from tuneforce import load_study
-from tuneforce.study.blocks import robustness
+from tuneforce.study.blocks.robustness import block as robustness
+from tuneforce.study.blocks.robustness.monte_carlo import plan_samples
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context
-from tuneforce.study.monte_carlo import plan_samples
-from tuneforce.study.problem import prepare
-from tuneforce.study.solution import solve
+from tuneforce.study.steps.solution import solve
 from tuneforce.tuning import diagnostics
 
 BEAM = Path(__file__).parents[2] / "studies" / "beam_wishart"

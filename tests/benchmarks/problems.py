@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg, signal, stats
 
 from tuneforce.structures.readout import channel_weights, load_weights
-from tuneforce.study.loading import load_study
-from tuneforce.study.structure import build_structure, channels_of, loads_of
+from tuneforce.study.building.structure import build_structure, channels_of, loads_of
+from tuneforce.study.document.loading import load_study
 
 STRUCTURES = ("chain", "truss", "beam")
 LOADS = ("impact", "impacts", "random", "harmonic", "static")

@@ -13,9 +13,9 @@ from tuneforce.simulation.experiment import Excitation
 from tuneforce.simulation.loads import sawtooth
 from tuneforce.simulation.response import true_response
 from tuneforce.study.blocks.variants import variant_studies
+from tuneforce.study.building.simulation import build_truth
+from tuneforce.study.document.loading import load_study
 from tuneforce.study.examples import shipped_studies
-from tuneforce.study.loading import load_study
-from tuneforce.study.simulation import build_truth
 from tuneforce.systems.discretise import discretise
 
 TRUSS_BANDS_HZ = {"low": (0, 2), "high": (100, 500)}

@@ -9,7 +9,7 @@ import numpy as np
 
 import tuneforce
 from tests.benchmarks import published
-from tuneforce.study.problem import prepare
+from tuneforce.study.building.problem import prepare
 
 RESULTS = Path(__file__).resolve().parents[2] / "results"
 AXES = "force_x", "force_y", "force_z"

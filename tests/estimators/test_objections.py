@@ -9,8 +9,8 @@ from tuneforce.estimators.contract import make_signals
 from tuneforce.estimators.dual import Dual
 from tuneforce.estimators.joint import Joint
 from tuneforce.estimators.least_squares import LeastSquares
-from tuneforce.tuning.directed import tune
-from tuneforce.tuning.plan import Plan
+from tuneforce.tuning.directed.plan import Plan
+from tuneforce.tuning.directed.stages import tune
 
 
 @pytest.mark.parametrize(

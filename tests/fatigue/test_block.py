@@ -4,9 +4,9 @@ import pytest
 import rainflow
 
 import tuneforce
-from tuneforce.study.fatigue import channel_details, find_spots
+from tuneforce.study.blocks.fatigue.places import channel_details, find_spots
+from tuneforce.study.building.problem import full_structure
 from tuneforce.study.pipeline import check_study
-from tuneforce.study.problem import full_structure
 
 
 def independent_damage(stress):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tuneforce.errors import InputError
-from tuneforce.io.datagrams import listen, read_datagrams
-from tuneforce.io.feed import Faults, LiveClock
-from tuneforce.io.lines import LineParser
+from tuneforce.io.live.datagrams import listen, read_datagrams
+from tuneforce.io.live.feed import Faults, LiveClock
+from tuneforce.io.live.lines import LineParser
 
 
 def placed(clock, numbers):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuneforce.study.record import load_record
+from tuneforce.study.building.record import load_record
 from tuneforce.study.schema.data import Data
 
 SENSORS = {"acc_1": "acceleration", "strain_1": "strain"}

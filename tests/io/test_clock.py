@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.io.reading import assert_matches, load, signals
 from tuneforce.errors import InputError
-from tuneforce.io.clock import fit_clock
+from tuneforce.io.records.clock import fit_clock
 
 RATES = st.sampled_from([50, 128, 300, 800, 1024, 1652, 2400, 5000, 25600, 51200])
 

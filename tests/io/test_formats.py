@@ -16,7 +16,7 @@ from scipy import io
 from tests.io import writers
 from tests.io.reading import assert_matches, load, signals
 from tuneforce.errors import InputError
-from tuneforce.study.export import check_export, export_estimates
+from tuneforce.study.storage.export import check_export, export_estimates
 
 
 @pytest.fixture(scope="module")

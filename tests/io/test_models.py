@@ -14,9 +14,9 @@ from scipy import io, sparse
 
 from tests.io import writers
 from tuneforce.errors import InputError
-from tuneforce.io.dof_map import read_dof_map
-from tuneforce.io.matrix import align, read_matrix
-from tuneforce.io.mode_shapes import read_mode_shapes
+from tuneforce.io.matrices.dof_map import read_dof_map
+from tuneforce.io.matrices.matrix import align, read_matrix
+from tuneforce.io.matrices.mode_shapes import read_mode_shapes
 
 MARKET = "%%MatrixMarket matrix coordinate real symmetric\n"
 ENTRIES = st.sampled_from([0, 0, 0, 1.5, -2.25e-3, 7e8, -41.0])

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import tuneforce
 from tuneforce.errors import InputError
-from tuneforce.io.dof_map import read_dof_map
-from tuneforce.io.matrix import read_matrix
-from tuneforce.study.record import load_record
+from tuneforce.io.matrices.dof_map import read_dof_map
+from tuneforce.io.matrices.matrix import read_matrix
+from tuneforce.study.building.record import load_record
 
 CATMAN = "catman/8byteJob1_2022_04_12_13_31_23.bin"
 DIGITAL = "07/09/2012 06:58:23 PM - Digital Input - "

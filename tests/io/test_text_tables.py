@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.io.reading import as_csv, assert_matches, load, signals
 from tuneforce.errors import InputError
-from tuneforce.io import delimited
-from tuneforce.io.text import read_text
+from tuneforce.io.readers import delimited
+from tuneforce.io.text.encoding import read_text
 
 COLUMNS = signals()
 CLEAN = as_csv(COLUMNS)

@@ -3,10 +3,10 @@ import pytest
 
 import tuneforce
 from tuneforce.errors import InputError
-from tuneforce.study.candidates import build_limits, list_options
+from tuneforce.study.blocks.placement.candidates import build_limits, list_options
+from tuneforce.study.building.problem import prepare
+from tuneforce.study.document.yaml_tree import parse_yaml
 from tuneforce.study.pipeline import check_study
-from tuneforce.study.problem import prepare
-from tuneforce.study.yaml_tree import parse_yaml
 
 RULES = [
     {"type": "acceleration", "dofs": "all", "noise_std": 0.01},

@@ -7,11 +7,11 @@ from tests.benchmarks import published
 from tests.benchmarks.published import shipped
 from tuneforce.estimators.contract import make_signals
 from tuneforce.kalman.model import LinearGaussian
-from tuneforce.study.checks import check_system
-from tuneforce.study.diagnostics import diagnose
-from tuneforce.study.problem import prepare
-from tuneforce.study.solution import signals_of, solve
-from tuneforce.study.tree import as_tree
+from tuneforce.study.building.problem import prepare
+from tuneforce.study.document.tree import as_tree
+from tuneforce.study.steps.checks import check_system
+from tuneforce.study.steps.diagnostics import diagnose
+from tuneforce.study.steps.solution import signals_of, solve
 
 AXES = "force_x", "force_y", "force_z"
 TOWER_STIFFNESS = 6.05e3, 6.90e3, 316.67e3
@@ -151,7 +151,7 @@ def test_a_run_warns_only_when_the_model_cannot_explain_the_record(four_masses):
 
 def test_a_long_record_is_judged_around_its_peak(four_masses, monkeypatch):
     problem, solution = four_masses
-    monkeypatch.setattr("tuneforce.study.diagnostics.LONGEST_EXCERPT", 1000)
+    monkeypatch.setattr("tuneforce.study.steps.diagnostics.LONGEST_EXCERPT", 1000)
     lively = solution.signals.measurements
     signals = make_signals(np.vstack([np.zeros((3000, 2)), lively, np.zeros((3000, 2))]))
     found = diagnose(problem, solution.system, solution.estimator, signals, {}, {})

@@ -9,7 +9,7 @@ from scipy import signal
 
 from tuneforce.report.thinning import extremes, outline
 from tuneforce.report.wording import duration, listed, number, percent, unit_for
-from tuneforce.study.spectra import density
+from tuneforce.study.steps.spectra import density
 
 HISTORIES = arrays(float, st.integers(1, 300), elements=st.floats(-1e6, 1e6) | st.just(np.nan))
 

@@ -13,7 +13,7 @@ import pytest
 
 import tuneforce
 from tuneforce.robustness import campaign
-from tuneforce.study.saving import as_yaml
+from tuneforce.study.storage.saving import as_yaml
 
 FILES = ("samples.csv", "envelopes.csv")
 PATIENCE_S = 300

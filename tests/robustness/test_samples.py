@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tuneforce import InputError, load_study
-from tuneforce.study.blocks import robustness
+from tuneforce.study.blocks.robustness import block as robustness
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context
-from tuneforce.study.problem import prepare
-from tuneforce.study.solution import solve
+from tuneforce.study.steps.solution import solve
 
 BEAM = Path(__file__).parents[2] / "studies" / "beam_wishart"
 WISHART = {"type": "wishart", "dispersion": 0.1}

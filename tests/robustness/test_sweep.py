@@ -5,8 +5,8 @@ import pytest
 
 import tuneforce
 from tuneforce.study.blocks import sweep
-from tuneforce.study.portable import PortableStudy
-from tuneforce.study.problem import prepare
+from tuneforce.study.building.problem import prepare
+from tuneforce.study.document.portable import PortableStudy
 
 
 def test_each_row_is_the_run_with_those_values(simulated):

@@ -8,9 +8,9 @@ from scipy import signal
 from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
 from tuneforce.simulation.response import simulate
-from tuneforce.study.loading import load_study
-from tuneforce.study.problem import prepare
-from tuneforce.study.simulation import build_truth
+from tuneforce.study.building.problem import prepare
+from tuneforce.study.building.simulation import build_truth
+from tuneforce.study.document.loading import load_study
 from tuneforce.systems.system import System
 
 SINE = {"type": "sine", "amplitude": 3, "frequency_hz": 4}

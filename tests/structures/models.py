@@ -6,9 +6,9 @@ from pydantic import TypeAdapter
 from tuneforce.structures.locations import Channel, Load
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import reduce
+from tuneforce.study.building.structure import build_structure, location
 from tuneforce.study.schema.location import Location
 from tuneforce.study.schema.structure import Structure
-from tuneforce.study.structure import build_structure, location
 
 STEEL = {"young_modulus": 210e9, "density": 7850}
 _STRUCTURE, _LOCATION = TypeAdapter(Structure), TypeAdapter(Location)

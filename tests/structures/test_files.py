@@ -8,7 +8,7 @@ import tuneforce
 from tests.structures.models import reduced, static_response
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import reduce
-from tuneforce.study.structure import build_structure, channels_of, loads_of
+from tuneforce.study.building.structure import build_structure, channels_of, loads_of
 
 ROTOR = [104.63701, 104.63701, 187.82409]
 MODELS = {

@@ -8,7 +8,7 @@ import pytest
 
 from tuneforce import Stream, load_result, load_study, run
 from tuneforce.runner import rebuild_report
-from tuneforce.study.fingerprint import fingerprint
+from tuneforce.study.storage.fingerprint import fingerprint
 
 STORED = Path(__file__).parent / "format_1"
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tuneforce import InputError, load_study
-from tuneforce.study.loading import MAX_STUDY_BYTES
-from tuneforce.study.saving import as_yaml
-from tuneforce.study.tree import as_tree, same
-from tuneforce.study.yaml_tree import parse_yaml
+from tuneforce.study.document.loading import MAX_STUDY_BYTES
+from tuneforce.study.document.tree import as_tree, same
+from tuneforce.study.document.yaml_tree import parse_yaml
+from tuneforce.study.storage.saving import as_yaml
 
 STUDY = """\
 version: 1

@@ -10,10 +10,10 @@ import pytest
 import tuneforce
 from tuneforce import InputError, load_result, load_study, run
 from tuneforce.kalman.model import BLOCK
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.examples import shipped_studies
-from tuneforce.study.problem import prepare
-from tuneforce.study.resolving import with_stored_envelope
-from tuneforce.study.solution import signals_of
+from tuneforce.study.steps.solution import signals_of
+from tuneforce.study.storage.resolving import with_stored_envelope
 from tuneforce.systems.priors import FAMILIES
 from tuneforce.systems.system import Envelope
 from tuneforce.systems.variations import with_prior
@@ -99,7 +99,7 @@ def test_the_resolved_study_repeats_a_tuned_run_from_anywhere(study_file, tmp_pa
     chain = {"type": "chain", "mass": [1, 1], "stiffness": 1000, "damping": 0.03}
     study = load_study(study_file, {"structure": chain, "forces.push.prior": None})
     with monkeypatch.context() as patch:
-        patch.setattr("tuneforce.study.solution.tune_study", every_kind_of_value)
+        patch.setattr("tuneforce.study.steps.solution.tune_study", every_kind_of_value)
         first = run(study, tmp_path / "out")
 
     shutil.rmtree(study_file.parent)

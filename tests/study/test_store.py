@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from tuneforce import InputError, load_result, load_study, run
-from tuneforce.study import store
 from tuneforce.study.cache import prune
-from tuneforce.study.fingerprint import fingerprint
+from tuneforce.study.storage import store
+from tuneforce.study.storage.fingerprint import fingerprint
 
 
 @pytest.fixture
@@ -128,7 +128,7 @@ def test_chunks_outlive_a_run_of_the_same_study_only(two_masses, out):
 
 
 def test_a_large_record_is_not_copied_and_the_result_outlives_it(study_file, out, monkeypatch):
-    monkeypatch.setattr("tuneforce.study.saving.MAX_COPIED_BYTES", 100)
+    monkeypatch.setattr("tuneforce.study.storage.saving.MAX_COPIED_BYTES", 100)
     run(study_file, out)
     study_file.with_name("record.csv").unlink()
     study = load_result(out).study

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tuneforce import InputError, load_study, run
-from tuneforce.study.problem import prepare
+from tuneforce.study.building.problem import prepare
 
 
 def test_each_row_is_what_its_own_study_gives(recorded):

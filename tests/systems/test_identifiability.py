@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from tuneforce.study.checks import check_system
-from tuneforce.study.loading import load_study
-from tuneforce.study.problem import prepare
+from tuneforce.study.building.problem import prepare
+from tuneforce.study.document.loading import load_study
+from tuneforce.study.steps.checks import check_system
 from tuneforce.systems.identifiability.assessment import assess
 from tuneforce.systems.identifiability.transfer import transfer
 from tuneforce.systems.plant import Plant

@@ -13,9 +13,9 @@ from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.dual import Dual
 from tuneforce.estimators.least_squares import LeastSquares
 from tuneforce.systems.variations import _rebuilt, noise_correlation
-from tuneforce.tuning.addressing import Request, address
+from tuneforce.tuning.directed.addressing import Request, address
+from tuneforce.tuning.directed.plan import Plan, check_parameters, check_plan
 from tuneforce.tuning.parameters import Space
-from tuneforce.tuning.plan import Plan, check_parameters, check_plan
 
 FACTORS = "structure.correction.stiffness_factors"
 

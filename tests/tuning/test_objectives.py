@@ -16,8 +16,8 @@ from tuneforce.pytree import pytree
 from tuneforce.systems.augment import augment
 from tuneforce.systems.system import noise_mixing
 from tuneforce.tuning import objectives
+from tuneforce.tuning.directed.standard_errors import jackknife_cov
 from tuneforce.tuning.parameters import Parameter, Space
-from tuneforce.tuning.standard_errors import jackknife_cov
 
 NOISE = {"a2": 2.0, "d1": 2e-3, "v2": 0.05}
 SYSTEM = chain_system(2, (2,), tuple(NOISE)).with_values(

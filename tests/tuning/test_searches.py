@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from tests.estimators.chains import chain_system
 from tuneforce.errors import ComputationError
-from tuneforce.tuning.descent import descend
-from tuneforce.tuning.evolution import evolve
-from tuneforce.tuning.l_curve import find_corner, trace_l_curves
 from tuneforce.tuning.parameters import Parameter, Space
-from tuneforce.tuning.search import costs
+from tuneforce.tuning.searches.descent import descend
+from tuneforce.tuning.searches.evolution import evolve
+from tuneforce.tuning.searches.l_curve import find_corner, trace_l_curves
+from tuneforce.tuning.searches.search import costs
 
 PATHS = "forces.f1.prior.1.std", "forces.f1.prior.1.time_constant_s"
 SYSTEM = chain_system(1, (1,), ("a1",)).with_values(dict.fromkeys(PATHS, 1.0))

@@ -140,8 +140,8 @@ def schema() -> None:
 
 def _load(study_file: Path, settings: Sequence[str] | None) -> "Study":
     """Called before JAX is imported, so that a slip in the study is reported at once."""
-    from tuneforce.study.loading import load_study
-    from tuneforce.study.yaml_tree import parse_yaml
+    from tuneforce.study.document.loading import load_study
+    from tuneforce.study.document.yaml_tree import parse_yaml
 
     changes = {}
     for setting in settings or ():

@@ -14,10 +14,10 @@ import numpy as np
 
 from tuneforce.cli.terminal import warn
 from tuneforce.errors import InputError
-from tuneforce.io.feed import LiveClock, Piece
+from tuneforce.io.live.feed import LiveClock, Piece
 from tuneforce.io.table import guard
-from tuneforce.study.feeds import Batch
-from tuneforce.study.stream import Stream
+from tuneforce.study.streaming.feeds import Batch
+from tuneforce.study.streaming.stream import Stream
 
 _SAVE_EVERY_S = 10.0
 # The damage columns are never more rows behind than this.

@@ -58,11 +58,11 @@ def stream(
     import numpy as np
 
     from tuneforce.cli.relay import relay
-    from tuneforce.io.datagrams import listen
-    from tuneforce.io.feed import Faults, LiveClock
-    from tuneforce.study.feeds import csv_feed, udp_feed
-    from tuneforce.study.result import load_result
-    from tuneforce.study.stream import Stream
+    from tuneforce.io.live.datagrams import listen
+    from tuneforce.io.live.feed import Faults, LiveClock
+    from tuneforce.study.storage.result import load_result
+    from tuneforce.study.streaming.feeds import csv_feed, udp_feed
+    from tuneforce.study.streaming.stream import Stream
 
     result, faults = load_result(folder), Faults(lambda text: warn([text]))
     names = None if channels is None else [name.strip() for name in channels.split(",")]

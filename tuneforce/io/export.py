@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tuneforce.io.access import require
-from tuneforce.io.record import Record
-from tuneforce.io.uff import DATA_TYPES, FUNCTION_SET, TIME_AXIS, TIME_RESPONSE
+from tuneforce.io.readers.uff import DATA_TYPES, FUNCTION_SET, TIME_AXIS, TIME_RESPONSE
+from tuneforce.io.records.record import Record
 
 _MATLAB_NAME_LENGTH = 63
 _MATLAB_RESERVED = {

@@ -9,8 +9,8 @@ import numpy as np
 
 from tuneforce.errors import InputError
 from tuneforce.io.access import first_bytes
-from tuneforce.io.source import ReadOptions, Source, plain_name
-from tuneforce.io.text import detect_encoding
+from tuneforce.io.records.source import ReadOptions, Source, plain_name
+from tuneforce.io.text.encoding import detect_encoding
 
 _SIGNATURES = {
     b"\x93NUMPY": "numpy",
@@ -70,7 +70,8 @@ def open_record(path: Path, options: ReadOptions) -> Source:
     if kind not in _RECORD_READERS:
         raise InputError(f"{path.name} holds matrices, not a record over time.")
     module, function = _RECORD_READERS[kind]
-    source = getattr(importlib.import_module(f"tuneforce.io.{module}"), function)(path, options)
+    reader = importlib.import_module(f"tuneforce.io.readers.{module}")
+    source = getattr(reader, function)(path, options)
     return source if options.group is None or kind == "xlsx" else _within(source, options.group)
 
 

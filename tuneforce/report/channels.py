@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tuneforce.report.wording import Unit, unit_for
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 Summary = dict[str, Any]
 

@@ -23,7 +23,7 @@ from tuneforce.report.chapters import (
     variants,
 )
 from tuneforce.report.plots import TEMPLATE
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _CHAPTERS = (
     *(structure, estimates, spectra, checks, tuning, variants),

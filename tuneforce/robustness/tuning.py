@@ -17,8 +17,8 @@ from tuneforce.robustness.scoring import OK, Scorer, Task
 from tuneforce.robustness.trials import Batch, Recorded, records_of, shape_of
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
-from tuneforce.tuning.addressing import Request
 from tuneforce.tuning.diagnostics import relative_error
+from tuneforce.tuning.directed.addressing import Request
 
 MAX_VALUES = 200_000_000
 PROCESS_STD = "noise.process_std"

@@ -12,9 +12,9 @@ from tuneforce.progress import Progress, silent
 
 if TYPE_CHECKING:
     from tuneforce.estimators.contract import Estimator, Signals
-    from tuneforce.io.record import Record
+    from tuneforce.io.records.record import Record
     from tuneforce.structures.modes import Eigensolution
-    from tuneforce.study.identified import IdentifiedStructure
+    from tuneforce.study.building.identified import IdentifiedStructure
     from tuneforce.study.schema.root import Study
     from tuneforce.systems.system import System
     from tuneforce.tuning.outcome import Tuned

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from tuneforce.errors import InputError
-from tuneforce.study.paths import suggestion
+from tuneforce.study.document.paths import suggestion
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -8,23 +8,29 @@ from typing import Any
 
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
-from tuneforce.study.checks import check_system
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context, Problem
-from tuneforce.study.diagnostics import diagnose
-from tuneforce.study.fingerprint import Fingerprint
-from tuneforce.study.modes import modes_section
-from tuneforce.study.overview import frequency_lines
-from tuneforce.study.problem import prepare
-from tuneforce.study.result import Result
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
-from tuneforce.study.solution import solve
-from tuneforce.study.spectra import spectra_section
-from tuneforce.study.summary import problem_section, provenance, solution_section, strict_json
+from tuneforce.study.steps.checks import check_system
+from tuneforce.study.steps.diagnostics import diagnose
+from tuneforce.study.steps.modes import modes_section
+from tuneforce.study.steps.solution import solve
+from tuneforce.study.steps.spectra import spectra_section
+from tuneforce.study.steps.summary import problem_section, provenance, solution_section, strict_json
+from tuneforce.study.storage.fingerprint import Fingerprint
+from tuneforce.study.storage.overview import frequency_lines
+from tuneforce.study.storage.result import Result
 
 # Optional keys of a study, in the order in which they run. Each has a module in `blocks` with
 # `run(context) -> Section`, and may have `check(problem)` to refuse before anything is tuned.
-BLOCKS = ("variants", "fatigue", "placement", "robustness", "sweep")
+BLOCKS = {
+    "variants": "variants",
+    "fatigue": "fatigue.block",
+    "placement": "placement.block",
+    "robustness": "robustness.block",
+    "sweep": "sweep",
+}
 
 
 def run_study(
@@ -71,13 +77,13 @@ def check_study(study: Study) -> Section:
 
 
 def _blocks(study: Study) -> list[ModuleType]:
-    names = [name for name in BLOCKS if getattr(study, name) is not None]
+    names = [module for key, module in BLOCKS.items() if getattr(study, key) is not None]
     return [import_module(f"tuneforce.study.blocks.{name}") for name in names]
 
 
 def _checked(problem: Problem) -> Section:
     if problem.study.export:
-        from tuneforce.study.export import check_export
+        from tuneforce.study.storage.export import check_export
 
         check_export(problem.study.export)
     for block in _blocks(problem.study):

@@ -6,7 +6,7 @@ from tuneforce.report.channels import numbers
 from tuneforce.report.parts import Chapter, Figure, Part, Remarks, Table, Text
 from tuneforce.report.plots import GREY, axis, colour, line, tint
 from tuneforce.report.wording import BAND, listed, number, percent
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _TABLE = "autocorrelation.csv"
 _MOST_PLOTTED = 20

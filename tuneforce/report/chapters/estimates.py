@@ -16,7 +16,7 @@ from tuneforce.report.parts import Chapter, Figure, Table, Text, folded_after, l
 from tuneforce.report.plots import BLUE, HALO, INK, Timeline, axis
 from tuneforce.report.thinning import share
 from tuneforce.report.wording import BAND, percent
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _TABLE = "estimates.csv"
 _MOST_PLOTTED = 48

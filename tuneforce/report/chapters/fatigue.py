@@ -21,7 +21,7 @@ from tuneforce.report.plots import (
     whiskers,
 )
 from tuneforce.report.wording import MISSING, duration, number, unit_for
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _CYCLES = "fatigue_cycles.csv"
 _MOST_RANKED, _MOST_HISTOGRAMS, _ROWS_IN_THE_OPEN = 20, 6, 10

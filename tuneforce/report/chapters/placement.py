@@ -9,7 +9,7 @@ from tuneforce.report.drawing import Drawing, can_draw
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Table
 from tuneforce.report.plots import BLUE, ORANGE, axis, colour, dots, label
 from tuneforce.report.wording import counted, listed, number, percent, spoken
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _COUNTS, _FRONT, _SENSORS = (f"placement_{key}.csv" for key in ("counts", "front", "sensors"))
 _MOST_POINTS, _MOST_NAMES = 300, 20

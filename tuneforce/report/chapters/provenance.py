@@ -1,7 +1,7 @@
 """What it takes to repeat the run."""
 
 from tuneforce.report.parts import Chapter, Table, Text
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 
 def chapter(result: Result) -> Chapter:

@@ -24,7 +24,7 @@ from tuneforce.report.plots import (
 )
 from tuneforce.report.thinning import share
 from tuneforce.report.wording import counted, listed, number, percent, spoken, spoken_path
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _SAMPLES, _ENVELOPES = "samples.csv", "envelopes.csv"
 _MOST_PLOTTED, _MOST_INPUTS, _MOST_RANKS = 12, 12, 400

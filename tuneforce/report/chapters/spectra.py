@@ -6,7 +6,7 @@ from tuneforce.report.channels import column, numbers, reference_word, unit_of
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Text, folded_after, left_out
 from tuneforce.report.plots import BLUE, GREY, HALO, axis, decades_axis, line, rule
 from tuneforce.report.thinning import extremes, share
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _TABLE = "spectra.csv"
 _MOST_PLOTTED, _MOST_MODES = 24, 12

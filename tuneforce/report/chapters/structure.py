@@ -8,7 +8,7 @@ from tuneforce.report.parts import Chapter, Figure, Folded, Part, Table, Text
 from tuneforce.report.plots import BLUE, GREEN, line, packed
 from tuneforce.report.view import projection
 from tuneforce.report.wording import counted, listed, number, percent
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _SHAPES = "mode_shapes.csv"
 _MOST_SHAPE_ROWS = 2000

@@ -10,7 +10,7 @@ from tuneforce.report.channels import column, texts, unit_of
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Table, Text, folded_after
 from tuneforce.report.plots import axis, colour, dots, is_wide, named_axis, whiskers
 from tuneforce.report.wording import Unit, counted, listed, number, percent, unit_of_path
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _TABLE = "sweep.csv"
 _MOST_PLOTTED, _MOST_LINES, _MOST_NAMED = 12, 10, 40

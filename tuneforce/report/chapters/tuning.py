@@ -28,7 +28,7 @@ from tuneforce.report.wording import (
     unit_for,
     unit_of_path,
 )
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _CURVES = "l_curve.csv"
 _MOST_FACTORS, _MOST_CURVES, _MOST_STEPS = 30, 12, 1000

@@ -9,7 +9,7 @@ from tuneforce.report.parts import Chapter, Figure, Folded, Part, Remarks, Table
 from tuneforce.report.plots import INK, Timeline, axis, bars, colour, rows_axis, rows_height
 from tuneforce.report.thinning import share
 from tuneforce.report.wording import MISSING, is_known, percent, spoken
-from tuneforce.study.result import Result
+from tuneforce.study.storage.result import Result
 
 _HISTORIES = "variant_estimates.csv"
 _MOST_CHANNELS, _MOST_LINES, _MOST_BARS = 8, 10, 40

@@ -11,21 +11,21 @@ from tuneforce.errors import ComputationError, InputError
 from tuneforce.parallel.execution import Chunk, Execution
 from tuneforce.parallel.storage import Arrays
 from tuneforce.robustness.scoring import OK, cause
-from tuneforce.study.blocks import robustness
+from tuneforce.study.blocks.fatigue.places import channel_details
+from tuneforce.study.blocks.robustness import block as robustness
+from tuneforce.study.blocks.robustness.monte_carlo import plan_samples
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context, Problem, Solution
-from tuneforce.study.diagnostics import errors
-from tuneforce.study.fatigue import channel_details
-from tuneforce.study.loading import changed
-from tuneforce.study.monte_carlo import plan_samples
-from tuneforce.study.overview import aligned, figure
-from tuneforce.study.portable import PortableStudy
-from tuneforce.study.problem import prepare
+from tuneforce.study.document.loading import changed
+from tuneforce.study.document.portable import PortableStudy
+from tuneforce.study.document.tree import as_tree, same
 from tuneforce.study.schema.root import Study
 from tuneforce.study.schema.sweep import NamedAxis
 from tuneforce.study.section import Section
-from tuneforce.study.solution import solve
-from tuneforce.study.summary import sizes, strict_json
-from tuneforce.study.tree import as_tree, same
+from tuneforce.study.steps.diagnostics import errors
+from tuneforce.study.steps.solution import solve
+from tuneforce.study.steps.summary import sizes, strict_json
+from tuneforce.study.storage.overview import aligned, figure
 
 _NOT_SWEPT = ("sweep", "variants", "placement", "export")
 _FREQUENCIES = 3

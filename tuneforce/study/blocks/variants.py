@@ -4,14 +4,14 @@ from typing import Any
 
 from tuneforce.errors import ComputationError, InputError
 from tuneforce.progress import Progress
+from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context, Problem, Solution
-from tuneforce.study.loading import changed
-from tuneforce.study.overview import aligned, figure
-from tuneforce.study.problem import prepare
+from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
-from tuneforce.study.solution import solve
-from tuneforce.study.summary import sizes
+from tuneforce.study.steps.solution import solve
+from tuneforce.study.steps.summary import sizes
+from tuneforce.study.storage.overview import aligned, figure
 
 _BASE = "base"
 _CHANNELS_SHOWN = 6

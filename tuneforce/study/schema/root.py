@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from tuneforce.errors import InputError
-from tuneforce.study.origin import Origin
+from tuneforce.study.document.origin import Origin
 from tuneforce.study.schema.base import Block, Name, Positive
 from tuneforce.study.schema.channels import Force, Sensor, VirtualSensor
 from tuneforce.study.schema.data import Data, Export

@@ -1,0 +1,1 @@
+"""Matrices, mode shapes and DOF maps from solvers' files."""

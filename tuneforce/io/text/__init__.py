@@ -1,0 +1,1 @@
+"""Text tables: their encoding, their layout and their cells."""

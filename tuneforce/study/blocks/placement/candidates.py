@@ -1,0 +1,198 @@
+"""From `placement.candidates` to named sensors, and from the block's limits to a set of layouts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.placement.limits import Limits
+from tuneforce.structures.modes import Eigensolution
+from tuneforce.structures.readout import channel_weights
+from tuneforce.structures.structure import Structure
+from tuneforce.study.building.structure import channels_of
+from tuneforce.study.context import Problem
+from tuneforce.study.document.paths import suggestion
+from tuneforce.study.schema.channels import Sensor
+from tuneforce.study.schema.location import Place
+from tuneforce.study.schema.placement import MAX_CANDIDATES, MAX_COUNT, Candidate, Placement
+
+KEY = "placement"
+_PREFIXES = {"acceleration": "acc", "velocity": "vel", "displacement": "disp"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """A sensor that is scored. The study's own are, for comparison, even if not `offered`."""
+
+    sensor: Sensor
+    cost: float = 1.0
+    # As the candidate states it.
+    noise_std: float | None = None
+    offered: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.sensor.name
+
+
+def list_options(problem: Problem, block: Placement) -> list[Option]:
+    """The study's sensors, then the other candidates. One at a sensor's place is that sensor."""
+    study = problem.study
+    options = {s.name: Option(s, offered=block.candidates is None) for s in study.sensors}
+    taken = {"time", *(f.name for f in study.forces), *(s.name for s in study.virtual_sensors)}
+    structure = (
+        problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
+    )
+    readings = {_reading(structure, s): s.name for s in study.sensors} if structure else {}
+    for position, entry in enumerate(block.candidates or ()):
+        key = (KEY, "candidates", position)
+        try:
+            for sensor in _sensors_of(entry, options, structure):
+                name = sensor.name
+                if structure and entry.is_rule:
+                    if (reading := _reading(structure, sensor)) is None:
+                        continue
+                    name = readings.get(reading, name)
+                    while reading not in readings and name in (*taken, *options):
+                        name += "_candidate"
+                elif name in taken:
+                    raise InputError(f"The name '{name}' is taken. Choose another.")
+                sensor = options[name].sensor if name in options else _renamed(sensor, name)
+                options[name] = Option(sensor, entry.cost, entry.noise_std)
+                if structure:
+                    readings.setdefault(_reading(structure, sensor), name)
+                if len(options) > MAX_CANDIDATES:
+                    raise InputError(
+                        f"There are more than {MAX_CANDIDATES} candidates. List fewer places."
+                    )
+        except InputError as error:
+            raise InputError(str(error), key) from None
+    if None in readings:
+        raise InputError(
+            f"'{readings[None]}' always reads zero. Put it where the structure moves.",
+            (KEY, "candidates"),
+        )
+    return list(options.values())
+
+
+def _renamed(sensor: Sensor, name: str) -> Sensor:
+    return sensor.model_copy(update={"name": name})
+
+
+def _reading(structure: Structure, sensor: Sensor) -> tuple[str, bytes, bytes] | None:
+    """Equal for sensors that read the same, however they are placed; None if that is nothing."""
+    weights = channel_weights(structure, channels_of([sensor])[0]) @ structure.expansion
+    used = np.flatnonzero(weights)
+    return (sensor.type, used.tobytes(), weights[used].tobytes()) if len(used) else None
+
+
+def _sensors_of(
+    entry: Candidate, known: dict[str, Option], structure: Structure | None
+) -> Iterator[Sensor]:
+    if entry.name in known and not entry.is_rule:
+        sensor = known[entry.name].sensor
+        if entry.at not in (None, sensor.at) or entry.type not in (None, sensor.type):
+            raise InputError(f"The name '{entry.name}' is taken by another sensor. Choose another.")
+        yield sensor
+    elif entry.at is None and not entry.is_rule:
+        raise InputError(
+            f"There is no sensor '{entry.name}'. {suggestion(str(entry.name), known)} "
+            "A new one needs a `type` and a place under `at`."
+        )
+    elif structure is None:
+        raise InputError(
+            "An identified structure knows only the places of its calibration. Measure the "
+            "candidates there, list them under `sensors`, and name them here."
+        )
+    elif not entry.is_rule:
+        yield Sensor.model_validate({"name": entry.name, "type": entry.type, "at": entry.at})
+    else:
+        prefix = entry.name or _PREFIXES.get(str(entry.type), entry.type)
+        for label, place in _places(entry, structure):
+            yield Sensor.model_validate(
+                {"name": f"{prefix}_{label}", "type": entry.type, "at": place}
+            )
+
+
+def _places(rule: Candidate, structure: Structure) -> Iterator[tuple[str, dict[str, Any]]]:
+    details = {key: getattr(rule, key) for key in ("direction", "position", "fibre")}
+    details = {key: value for key, value in details.items() if value is not None}
+    suffix = rule.direction.lstrip("-") if isinstance(rule.direction, str) else ""
+    if rule.dofs is not None:
+        dofs = range(1, len(structure.numbering) + 1) if rule.dofs == "all" else rule.dofs
+        yield from ((str(dof), {"dof": dof}) for dof in dofs)
+        return
+    labels = rule.elements or rule.nodes
+    if labels == ["all"]:
+        labels = list(structure.member_labels if rule.elements else structure.rows)
+    if not labels:
+        kind = "elements" if rule.elements else "nodes"
+        raise InputError(f"This structure has no {kind}. Write `dofs: all`, or list the sensors.")
+    moving: dict[str, list[str]] = {}
+    for node, direction in structure.translations():
+        moving.setdefault(node, []).append(direction)
+    for label in labels:
+        if rule.elements:
+            yield label + suffix, {"element": label} | details
+        elif details or rule.type == "tilt" or label not in structure.rows:
+            yield label + suffix, {"node": label} | details
+        else:
+            for direction in moving.get(label, ()):
+                yield label + direction, {"node": label, "direction": direction}
+
+
+def _selected(options: Sequence[Option], block: Placement, key: str) -> set[int]:
+    def matches(selector: str | Place, sensor: Sensor) -> bool:
+        if isinstance(selector, str):
+            return sensor.name == selector or fnmatchcase(sensor.name, selector)
+        stated = selector.model_fields_set
+        return any(
+            all(getattr(p, k) == getattr(selector, k) for k in stated) for p in sensor.at or ()
+        )
+
+    chosen = set()
+    for position, selector in enumerate(getattr(block, key) or ()):
+        found = {row for row, option in enumerate(options) if matches(selector, option.sensor)}
+        if not found:
+            hint = (
+                suggestion(selector, [o.name for o in options]) if isinstance(selector, str) else ""
+            )
+            raise InputError(
+                f"No candidate matches this. {hint or 'Remove it.'}", (KEY, key, position)
+            )
+        chosen |= found
+    return chosen
+
+
+def build_limits(options: Sequence[Option], block: Placement, force_count: int) -> Limits:
+    """Raises an error that says what is needed where no layout can meet the block."""
+    required, forbidden = (_selected(options, block, key) for key in ("required", "forbidden"))
+    for row in required & forbidden:
+        message = f"'{options[row].name}' is both required and forbidden. Remove it from one."
+        raise InputError(message, (KEY, "forbidden"))
+    optional = {row for row, option in enumerate(options) if option.offered} - required - forbidden
+    costs, offered = np.array([option.cost for option in options]), len(required) + len(optional)
+    limits = Limits(costs, tuple(sorted(required)), tuple(sorted(optional)), 0, block.budget)
+    fewest = max(force_count, len(required), 2 if block.objective == "worst_case" else 1)
+    reason = f"{force_count} unknown force{'s need' if force_count > 1 else ' needs'}"
+    if fewest > force_count:
+        reason = "`required` asks for" if fewest == len(required) else "Losing a sensor needs"
+    need = f"{reason} at least {fewest} sensor{'s' * (fewest > 1)}"
+    if offered < fewest:
+        raise InputError(f"{need}, but {offered} can be chosen. Add `candidates`.", (KEY,))
+    if block.count and block.count < fewest:
+        raise InputError(f"{need}. Raise `count` to {fewest} or more.", (KEY, "count"))
+    if block.budget is None:
+        if (count := block.count or 0) > offered:
+            message = f"Only {offered} sensors can be chosen. Lower `count`, or add `candidates`."
+            raise InputError(message, (KEY, "count"))
+        return replace(limits, count=count)
+    cheapest = [*required, *sorted(optional, key=lambda row: costs[row])]
+    spent = np.cumsum(costs[cheapest])
+    if (most := int(np.sum(spent <= block.budget * (1 + 1e-9)))) < fewest:
+        message = f"{need}, at a cost of {spent[fewest - 1]:g}. Raise `budget` to that or more."
+        raise InputError(message, (KEY, "budget"))
+    return replace(limits, count=min(most, block.count or MAX_COUNT))

@@ -1,0 +1,210 @@
+"""From the `simulation` block to loads and noise on a clock."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.simulation.experiment import Experiment, NoiseSource
+from tuneforce.simulation.loads import Term
+from tuneforce.study.building.record import load_record
+from tuneforce.study.document.paths import suggestion
+from tuneforce.study.schema.channels import Sensor, SensorType
+from tuneforce.study.schema.data import Data
+from tuneforce.study.schema.loads import Ice, Load, Pulse, Ramp, Random, Recorded, Step
+from tuneforce.study.schema.root import Study
+from tuneforce.study.schema.simulation import Simulation, correlation_matrix
+
+MIN_SAMPLES = 16
+# Loads at every substep and channels at every sample: 1.6 GB of numbers.
+MAX_VALUES = 200_000_000
+
+_Key = tuple[str | int, ...]
+_SENSOR_TYPES = SensorType.__args__  # type: ignore[attr-defined]
+
+
+def build_experiment(
+    study: Study,
+    sample_rate_hz: float,
+    substeps: int,
+    first_frequency_hz: Callable[[], float | None],
+) -> tuple[Experiment, list[str]]:
+    """The experiment and its warnings. Its loads are the study's forces, then any further ones."""
+    block = study.simulation
+    assert block is not None
+    warnings: list[str] = []
+    names = _force_names(study, block, warnings)
+    length, lead_in = _lengths(block, sample_rate_hz, substeps * len(names) + len(study.sensors))
+    loads: dict[str, tuple[Term, ...]] = dict.fromkeys(names, ())
+    for name, terms in block.loads.items():
+        for number, load in enumerate(terms):
+            key = ("simulation", "loads", name, number)
+            if isinstance(load, Recorded):
+                arguments = _samples(load, name, study, sample_rate_hz, key)
+            else:
+                arguments = _arguments(load, sample_rate_hz, first_frequency_hz, key)
+            loads[name] += (_term(load, arguments, key),)
+            warnings += _timing(loads[name][-1], name, block, sample_rate_hz, substeps)
+    sources = _noise_sources(block, study.sensors, warnings)
+    sensors = tuple(sensor.name for sensor in study.sensors)
+    return Experiment(sample_rate_hz, length, loads, sensors, sources, substeps, lead_in), warnings
+
+
+def _force_names(study: Study, block: Simulation, warnings: list[str]) -> list[str]:
+    forces = [force.name for force in study.forces]
+    channels = {s.name for s in study.sensors} | {s.name for s in study.virtual_sensors}
+    further = [name for name in block.locations if name not in {*forces, *channels}]
+    for name in block.loads:
+        if name not in (*forces, *further):
+            raise InputError(
+                f"There is no force `{name}`. {suggestion(name, forces + further)} A force that "
+                "the study leaves out needs a place under `simulation.locations`.",
+                ("simulation", "loads", name),
+            )
+    for name in block.interface:
+        key = ("simulation", "interface", name)
+        if name not in forces:
+            raise InputError(f"There is no force `{name}`. {suggestion(name, forces)}", key)
+        if name in block.loads:
+            raise InputError(f"`{name}` is a response, so it cannot have a load as well.", key)
+    warnings += [
+        f"`simulation.locations` names {name}, which is no sensor of this study and has no load, "
+        f"so it has no effect. {suggestion(name, [*forces, *channels])}"
+        for name in further
+        if name not in block.loads
+    ]
+    return forces + [name for name in further if name in block.loads]
+
+
+def _lengths(block: Simulation, sample_rate_hz: float, per_sample: int) -> tuple[int, int]:
+    length, lead_in = block.duration_s * sample_rate_hz, block.lead_in_s * sample_rate_hz
+    key = ("simulation", "duration_s")
+    if (length + lead_in) * per_sample > MAX_VALUES:
+        raise InputError(
+            f"{length + lead_in:.3g} samples are too many to simulate; with these forces and "
+            f"sensors the limit is {MAX_VALUES // per_sample:,}. Shorten the record or its "
+            "lead-in, or lower `substeps`.",
+            key,
+        )
+    if round(length) < MIN_SAMPLES:
+        raise InputError(
+            f"{block.duration_s:g} s at {sample_rate_hz:g} Hz are {round(length)} samples, and a "
+            f"record needs at least {MIN_SAMPLES}. Lengthen it, or raise `sample_rate_hz`.",
+            key,
+        )
+    return round(length), round(lead_in)
+
+
+def _term(load: Load, arguments: dict[str, Any], key: _Key) -> Term:
+    happens_once = isinstance(load, Step | Ramp | Recorded) or (
+        isinstance(load, Pulse) and load.period_s is None
+    )
+    start_s = 0.0 if load.start_s is None and happens_once else load.start_s
+    shape = "sampled" if isinstance(load, Recorded) else load.type
+    return Term(shape, arguments, start_s, math.inf if load.end_s is None else load.end_s, key)
+
+
+def _arguments(
+    load: Load, sample_rate_hz: float, first_frequency_hz: Callable[[], float | None], key: _Key
+) -> dict[str, Any]:
+    arguments = {name: value for name, value in load if name not in ("type", "start_s", "end_s")}
+    if isinstance(load, Random):
+        arguments["band_hz"] = tuple(load.band_hz or (0.0, sample_rate_hz / 2))
+    if isinstance(load, Ice) and load.frequency_hz is None:
+        arguments["frequency_hz"] = first_frequency_hz()
+        if arguments["frequency_hz"] is None:
+            raise InputError("The structure has no elastic mode. State `frequency_hz`.", key)
+    return arguments
+
+
+def _samples(
+    load: Recorded, name: str, study: Study, sample_rate_hz: float, key: _Key
+) -> dict[str, Any]:
+    values, rate_hz = load.values, load.sample_rate_hz
+    if values is None:
+        column = load.column or name
+        moves_base = any(
+            place.base for force in study.forces if force.name == name for place in force.at or ()
+        )
+        record = load_record(
+            Data(file=load.file),
+            {column: "acceleration" if moves_base else "force"},
+            sample_rate_hz=rate_hz,
+            free=True,
+            key=key,
+        )
+        values, rate_hz = record.channels[column], record.sample_rate_hz
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"Sample {np.argmin(np.isfinite(values)) + 1} of this load is missing or infinite. "
+            "A load must be complete.",
+            key,
+        )
+    return {"values": load.scale * values, "sample_rate_hz": rate_hz or sample_rate_hz}
+
+
+def _timing(
+    term: Term, name: str, block: Simulation, sample_rate_hz: float, substeps: int
+) -> list[str]:
+    """Refuses a load that the integration cannot follow, and warns of one that the record can't."""
+    arguments, warnings = term.arguments, []
+    if (term.start_s or 0) >= block.duration_s:
+        raise InputError(
+            f"The load starts at {term.start_s:g} s, but the record ends at "
+            f"{block.duration_s:g} s.",
+            (*term.key, "start_s"),
+        )
+    highest_hz = arguments.get("frequency_hz") or arguments.get("band_hz", [0])[-1]
+    if term.shape in ("impact", "triangle"):
+        highest_hz = 1 / arguments["duration_s"]
+    if highest_hz > substeps * sample_rate_hz / 2:
+        raise InputError(
+            f"The load changes at {highest_hz:.4g} Hz, too fast for {substeps} substeps at "
+            f"{sample_rate_hz:g} Hz. Raise `sample_rate_hz`, or slow the load down.",
+            term.key,
+        )
+    if highest_hz > sample_rate_hz / 2:
+        warnings.append(
+            f"The simulated load on {name} reaches {highest_hz:.4g} Hz, above the Nyquist "
+            f"frequency of {sample_rate_hz / 2:g} Hz, so the record cannot follow it. Raise "
+            "`sample_rate_hz`."
+        )
+    if term.shape == "sampled":
+        end_s = (term.start_s or 0) + len(arguments["values"]) / arguments["sample_rate_hz"]
+        if end_s < min(term.end_s, block.duration_s) - 1 / sample_rate_hz:
+            warnings.append(
+                f"The samples of the load on {name} end at {end_s:.4g} s, and it is zero from "
+                "there on. Shorten `simulation.duration_s`, or state `end_s` if that is meant."
+            )
+    return warnings
+
+
+def _noise_sources(
+    block: Simulation, sensors: Sequence[Sensor], warnings: list[str]
+) -> tuple[NoiseSource, ...]:
+    names, sources = [sensor.name for sensor in sensors], []
+    for number, noise in enumerate(block.noise):
+        chosen: list[str] = []
+        for word in noise.sensors or names:
+            found = [word] if word in names else [s.name for s in sensors if s.type == word]
+            chosen += [name for name in found if name not in chosen]
+            # No error, since a variant of the study may have left this sensor out.
+            if not found and word not in _SENSOR_TYPES:
+                warnings.append(
+                    f"`simulation.noise` names {word}, which is no sensor of this study, so it "
+                    f"gets no noise. {suggestion(word, names)}"
+                )
+        if not chosen:
+            continue
+        correlation = None
+        if noise.correlation is not None:
+            try:
+                correlation = correlation_matrix(noise.correlation, len(chosen))
+            except InputError as error:
+                key = ("simulation", "noise", number, "correlation")
+                raise InputError(str(error), key) from None
+        size = noise.share or noise.std or 0.0
+        sources.append(NoiseSource(tuple(chosen), size, noise.std is None, correlation))
+    return tuple(sources)

@@ -1,0 +1,163 @@
+"""From a study to its structure, its system and its record."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.io.records.record import Record
+from tuneforce.progress import Progress, silent
+from tuneforce.structures.modes import Eigensolution
+from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
+from tuneforce.study.building.record import load_record
+from tuneforce.study.building.structure import build_structure
+from tuneforce.study.building.system import build_system, kept_modes
+from tuneforce.study.context import AnyStructure, Problem
+from tuneforce.study.document.tree import as_tree, same
+from tuneforce.study.schema.identified import Identified
+from tuneforce.study.schema.root import Study
+from tuneforce.systems.system import System
+from tuneforce.systems.variations import with_channels
+
+# Where nothing gives a sample rate, the highest kept mode gets this many samples per cycle.
+_SAMPLES_PER_CYCLE = 4
+
+
+def prepare(study: Study, progress: Progress = silent, like: Problem | None = None) -> Problem:
+    """Build a study into numbers.
+
+    Where `like` has the same structure or the same record, it is not built again. So a variant
+    with fewer sensors also sees the very same simulated noise.
+    """
+    if like is not None and _shares_structure(study, like.study):
+        structure = like.structure
+    else:
+        structure = full_structure(study, progress)
+    record = None
+    if like is not None and like.record is not None and _shares_record(study, like.study):
+        record = _cut_to(like.record, study)
+    elif study.data is not None:
+        progress("reading the record")
+        record = _measured_record(study, structure)
+
+    sample_rate_hz = record.sample_rate_hz if record else _stated_rate_hz(study, structure)
+    frequencies_hz, warnings = _describe(study, structure, sample_rate_hz)
+    system = None
+    if study.forces and study.sensors:
+        if sample_rate_hz is None:
+            sample_rate_hz = float(f"{_SAMPLES_PER_CYCLE * max(frequencies_hz.max(), 1):.2g}")
+            warnings.append(
+                f"The study has no record and no `sample_rate_hz`, so {sample_rate_hz:g} Hz is "
+                "assumed. State the rate at which you will measure."
+            )
+        system = build_system(study, structure, sample_rate_hz)
+        if record is None and study.simulation is not None:
+            from tuneforce.study.building.simulation import simulate_record
+
+            progress("simulating the record")
+            record = simulate_record(study, system)
+        if record is not None:
+            system = _fitted_to(system, record)
+            warnings += record.warnings
+    return Problem(study, structure, frequencies_hz, system, record, tuple(warnings))
+
+
+def full_structure(study: Study, progress: Progress = silent) -> AnyStructure:
+    """The model as given, or the one that the calibration yields."""
+    if isinstance(study.structure, Identified):
+        from tuneforce.study.building.identified import identify_structure
+
+        return identify_structure(study, progress)
+    progress("building the structure")
+    return Eigensolution(build_structure(study.structure))
+
+
+def _stated_rate_hz(study: Study, structure: AnyStructure) -> float | None:
+    if isinstance(structure, Eigensolution):
+        return study.sample_rate_hz
+    return study.sample_rate_hz or structure.sample_rate_hz
+
+
+def _describe(
+    study: Study, structure: AnyStructure, sample_rate_hz: float | None
+) -> tuple[np.ndarray, list[str]]:
+    """The kept frequencies, and the warnings about the structure."""
+    if not isinstance(structure, Eigensolution):
+        return np.asarray(structure.frequencies_hz), list(structure.warnings)
+    count, warnings = kept_modes(study, structure, sample_rate_hz)
+    if study.forces and study.sensors and not structure.structure.damping:
+        warnings += (
+            f"The structure states no damping, so {ASSUMED_DAMPING_RATIO:.0%} of critical is "
+            "assumed in every mode. If you know it, add `damping: {type: modal, ratio: ...}`.",
+        )
+    return structure.lowest(count).frequencies_hz, list(warnings)
+
+
+def _measured_record(study: Study, structure: AnyStructure) -> Record:
+    assert study.data is not None
+    known = {force.name: force.quantity for force in study.forces if force.known}
+    record = load_record(
+        study.data,
+        {sensor.name: sensor.type for sensor in study.sensors} | known,
+        sample_rate_hz=study.sample_rate_hz,
+        references=study.estimated_quantities,
+        free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
+    )
+    return record if isinstance(structure, Eigensolution) else structure.aligned(record, study)
+
+
+def _fitted_to(system: System, record: Record) -> System:
+    """The system without the record's dead sensors."""
+    for force in system.forces:
+        if force.known and np.isnan(record.channels[force.name]).any():
+            raise InputError(
+                "A known force must have a value at every sample, and this one has gaps. Fill "
+                "them, or choose a `window_s` without any.",
+                ("forces", force.name, "known"),
+            )
+    alive = [name for name in system.sensors if name not in record.dead]
+    if not alive:
+        raise InputError("Every sensor is constant, so the record shows no response.", ("data",))
+    if len(alive) == len(system.sensors):
+        return system
+    return with_channels(system, alive, system.virtual_sensors)
+
+
+def _physical(study: Study) -> dict[str, Any]:
+    """The structure without the keys that only say how the estimator treats it."""
+    return as_tree(study.structure) | dict.fromkeys(("modes", "update", "correction"))
+
+
+def _shares_structure(study: Study, other: Study) -> bool:
+    if not same(_physical(study), _physical(other)):
+        return False
+    return not isinstance(study.structure, Identified) or _has_channels_of(other, study)
+
+
+def _shares_record(study: Study, other: Study) -> bool:
+    keys = ["data", "sample_rate_hz", *(["simulation", "seed"] if study.simulation else [])]
+    return (
+        all(same(as_tree(getattr(study, key)), as_tree(getattr(other, key))) for key in keys)
+        and same(_physical(study), _physical(other))
+        and _has_channels_of(other, study)
+    )
+
+
+def _has_channels_of(study: Study, other: Study) -> bool:
+    """Whether the other study has the same forces, and no sensor that this one lacks."""
+
+    def places(items: list[Any]) -> dict[str, Any]:
+        keys = ("type", "at", "known")
+        return {item.name: [as_tree(getattr(item, key, None)) for key in keys] for item in items}
+
+    return places(study.forces) == places(other.forces) and all(
+        places(getattr(other, key)).items() <= places(getattr(study, key)).items()
+        for key in ("sensors", "virtual_sensors")
+    )
+
+
+def _cut_to(record: Record, study: Study) -> Record:
+    outputs = study.estimated_quantities
+    references = {name: history for name, history in record.references.items() if name in outputs}
+    return replace(record, references=references)

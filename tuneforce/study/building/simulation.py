@@ -1,0 +1,192 @@
+"""The true structure of a simulated study, and the record that it gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from tuneforce.compilation import compiled
+from tuneforce.errors import ComputationError, InputError
+from tuneforce.io.records.record import Record
+from tuneforce.simulation.experiment import Experiment
+from tuneforce.simulation.response import simulate
+from tuneforce.structures.locations import Channel, Load
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.structures.modes import DEFAULT_MODE_LIMIT, Eigensolution, choose_mode_count
+from tuneforce.structures.reduction import reduce
+from tuneforce.structures.structure import Structure
+from tuneforce.study.building.experiment import build_experiment
+from tuneforce.study.building.structure import build_structure, channels_of, loads_of, location
+from tuneforce.study.building.system import correction_values
+from tuneforce.study.document.loading import changed
+from tuneforce.study.schema.root import Study
+from tuneforce.study.schema.simulation import Simulation
+from tuneforce.study.schema.structure import Modelled
+from tuneforce.systems.plant import Plant
+from tuneforce.systems.system import System, make_system
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What a study simulates. The sensors' true gains are part of `model`."""
+
+    experiment: Experiment
+    # Its forces are those of `experiment.loads`.
+    model: ModalModel | Plant
+    # The model's channels: the sensors, the virtual sensors, then the interface's motions.
+    channels: tuple[str, ...]
+    # None for an identified structure.
+    structure: Structure | None
+    warnings: tuple[str, ...]
+
+
+def simulate_record(study: Study, system: System) -> Record:
+    """The sensors and known forces as channels, and the truth of all else as references."""
+    truth = build_truth(study, system)
+    experiment = truth.experiment
+    drawn = experiment.excitation(study.seed), experiment.noise(study.seed)
+    simulated = jax.tree.map(np.asarray, compiled(simulate)(truth.model, *drawn))
+    if not np.isfinite(simulated.measurements).all():
+        raise ComputationError(
+            "The simulated response is not finite. Check the loads' size and the damping."
+        )
+    histories = dict(zip(experiment.loads, simulated.forces.T, strict=True))
+    histories |= dict(zip(truth.channels, simulated.channels.T, strict=True))
+    channels = dict(zip(experiment.sensors, simulated.measurements.T, strict=True))
+    _require_response(channels)
+    known = {force.name: histories[force.name] for force in study.forces if force.known}
+    return Record(
+        time_s=np.arange(experiment.length) / experiment.sample_rate_hz,
+        sample_rate_hz=experiment.sample_rate_hz,
+        channels=channels | known,
+        references={name: histories[name] for name in system.outputs if histories[name].any()},
+        warnings=truth.warnings,
+    )
+
+
+def build_truth(study: Study, system: System) -> Truth:
+    """Nothing that a run learns enters the truth, so the resolved study gives the same record."""
+    block, sample_rate_hz = study.simulation, study.sample_rate_hz or 1 / float(system.step_s)
+    assert block is not None
+    true = true_study(study)
+    model: ModalModel | Plant
+    if isinstance(true.structure, Modelled):
+        try:
+            solution = Eigensolution(build_structure(true.structure))
+            count = _mode_count(true.structure, solution, system, sample_rate_hz)
+        except InputError as error:
+            raise _about_the_truth(error, block) from None
+        experiment, warnings = build_experiment(
+            study, sample_rate_hz, block.substeps, lambda: _first_frequency_hz(solution)
+        )
+        model, structure = _reduced(true, block, experiment, solution, count), solution.structure
+    else:
+        _require_plain(block)
+        experiment, warnings = build_experiment(study, sample_rate_hz, 1, lambda: None)
+        model, structure = system.structure, None
+    names = [*experiment.sensors, *(sensor.name for sensor in study.virtual_sensors)]
+    model = _with_gains(model, [sensor.gain or 1.0 for sensor in true.sensors])
+    return Truth(experiment, model, (*names, *block.interface), structure, tuple(warnings))
+
+
+def true_study(study: Study) -> Study:
+    """The study with the true structure and the true gains."""
+    block = study.simulation
+    assert block is not None
+    start: dict[str, Any] = {"structure.correction": None, "structure.modes": None}
+    if block.structure is not None:
+        start = {"structure": block.structure}
+        # An identified structure's forces and sensors have no place but their true one.
+        for key in ("forces", "sensors", "virtual_sensors"):
+            placeless = (item.name for item in getattr(study, key) if item.at is None)
+            start |= {f"{key}.{name}.at": block.locations.get(name) for name in placeless}
+    start["sensors.*.gain"] = None
+    try:
+        return changed(changed(study, start), block.changes)
+    except InputError as error:
+        raise _about_the_truth(error, block) from None
+
+
+def _about_the_truth(error: InputError, block: Simulation) -> InputError:
+    if block.changes or block.structure is None:
+        return InputError(f"In the true structure: {error}", ("simulation", "changes"))
+    return InputError(str(error), ("simulation", *(error.key or ("structure",))))
+
+
+def _mode_count(
+    block: Modelled, solution: Eigensolution, system: System, sample_rate_hz: float
+) -> int:
+    """Unless stated, all modes that the record could hold, and no fewer than the filter's."""
+    count, _ = choose_mode_count(solution, block.modes, sample_rate_hz)
+    if block.modes is None and isinstance(system.structure, ModalModel):
+        return max(count, system.structure.mode_count)
+    return count
+
+
+def _first_frequency_hz(solution: Eigensolution) -> float | None:
+    frequencies_hz = solution.lowest(DEFAULT_MODE_LIMIT).frequencies_hz
+    return next((float(frequency) for frequency in frequencies_hz if frequency > 0), None)
+
+
+def _reduced(
+    true: Study, block: Simulation, experiment: Experiment, solution: Eigensolution, count: int
+) -> ModalModel:
+    forces = {force.name: force for force in true.forces}
+    acting = [name for name, terms in experiment.loads.items() if terms]
+    moved = {
+        name: (location(at), ("simulation", "locations", name))
+        for name, at in block.locations.items()
+    }
+    loads = [Load(*moved[n]) if n in moved else loads_of([forces[n]])[0] for n in acting]
+    channels = [
+        Channel(item.type, *moved[item.name]) if item.name in moved else channels_of([item], key)[0]
+        for key in (("sensors",), ("virtual_sensors",))
+        for item in getattr(true, key[0])
+    ]
+    channels += [
+        Channel(motion.type, location(motion.at), ("simulation", "interface", name, "at"))
+        for name, motion in block.interface.items()
+    ]
+    correction = true.structure.correction
+    by_part = bool(correction.stiffness_factors or correction.mass_factors)
+    model = reduce(solution, loads, channels, count, parts=by_part)
+    # A force that does not act needs no place on the true structure, but keeps its column.
+    spread = np.eye(len(experiment.loads))[[name in acting for name in experiment.loads]]
+    model = replace(model, loads=model.loads @ spread, feedthrough=model.feedthrough @ spread)
+    try:
+        if not (values := correction_values(correction, model)):
+            return model
+        bare = make_system(model, 1.0, (), ()).with_values(values)
+    except InputError as error:
+        raise _about_the_truth(error, block) from None
+    return jax.tree.map(np.asarray, compiled(System.corrected_structure)(bare))
+
+
+def _with_gains(model: ModalModel | Plant, gains: Sequence[float]) -> ModalModel | Plant:
+    gain = np.append(gains, np.ones(len(model.feedthrough) - len(gains)))[:, None]
+    feedthrough = gain * np.asarray(model.feedthrough)
+    if isinstance(model, Plant):
+        observation = gain * np.asarray(model.observation)
+        return replace(model, observation=observation, feedthrough=feedthrough)
+    return replace(model, shapes=gain * np.asarray(model.shapes), feedthrough=feedthrough)
+
+
+def _require_plain(block: Simulation) -> None:
+    for key in ("locations", "interface"):
+        if getattr(block, key):
+            raise InputError(
+                "An identified structure knows only the places of its calibration. Remove this, "
+                "or describe the true structure under `simulation.structure`.",
+                ("simulation", key),
+            )
+
+
+def _require_response(channels: dict[str, np.ndarray]) -> None:
+    if silent := [name for name, values in channels.items() if not np.ptp(values)]:
+        raise InputError(
+            f"Nothing reaches {', '.join(silent[:5])} in this simulation, which then reads a "
+            "constant. Add a load that moves it, give it noise with a `std`, or remove it.",
+            ("simulation", "loads"),
+        )

@@ -1,0 +1,131 @@
+"""From a study and its structure to a system that holds every value the study states."""
+
+from typing import Any
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.structures.modes import Eigensolution, choose_mode_count
+from tuneforce.structures.reduction import reduce
+from tuneforce.study.building.structure import channels_of, loads_of
+from tuneforce.study.building.tuning import build_estimator, estimator_values
+from tuneforce.study.context import AnyStructure
+from tuneforce.study.document.paths import suggestion
+from tuneforce.study.schema.correction import Correction
+from tuneforce.study.schema.root import Study
+from tuneforce.systems.correction import PREFIX
+from tuneforce.systems.plant import Plant
+from tuneforce.systems.system import Force, System, make_system, noise_mixing
+
+
+def reduced_structure(
+    study: Study, structure: AnyStructure, sample_rate_hz: float, more_modes: int = 0
+) -> ModalModel | Plant:
+    """The structure between the study's forces, and its sensors followed by its virtual sensors."""
+    if not isinstance(structure, Eigensolution):
+        channels = [channel.name for channel in study.channels]
+        return structure.plant([force.name for force in study.forces], channels)
+    return reduce(
+        structure,
+        loads_of(study.forces),
+        channels_of(study.sensors) + channels_of(study.virtual_sensors, ("virtual_sensors",)),
+        kept_modes(study, structure, sample_rate_hz)[0] + more_modes,
+    )
+
+
+def kept_modes(
+    study: Study, structure: Eigensolution, sample_rate_hz: float | None
+) -> tuple[int, tuple[str, ...]]:
+    """How many modes the study keeps, and the warnings about its structure."""
+    return choose_mode_count(structure, getattr(study.structure, "modes", None), sample_rate_hz)
+
+
+def build_system(study: Study, structure: AnyStructure, sample_rate_hz: float) -> System:
+    """What the study leaves out stays left out. No record is read."""
+    forces = [
+        Force(force.name, tuple(term.type for term in force.prior or ()), force.known)
+        for force in study.forces
+    ]
+    reduced = reduced_structure(study, structure, sample_rate_hz)
+    system = make_system(
+        reduced,
+        1 / sample_rate_hz,
+        forces,
+        [sensor.name for sensor in study.sensors],
+        [sensor.name for sensor in study.virtual_sensors],
+        study.hold,
+        build_estimator(study.estimator).slots(sum(not force.known for force in forces)),
+    )
+    values = _stated_values(study) | estimator_values(study.estimator)
+    if isinstance(reduced, ModalModel):
+        values |= correction_values(study.structure.correction, reduced)
+    values = {path: value for path, value in values.items() if value is not None}
+    for path, value in values.items():
+        if path not in system.layout:
+            raise InputError(
+                "Only an identified structure has this key. Remove it.", path.split(".")
+            )
+        shape = system.layout.find(path)[0].shape
+        if np.shape(value) not in ((), shape) or np.isinf(value).any():
+            raise InputError(
+                f"Expected finite numbers in the shape {shape} for this model, but found the "
+                f"shape {np.shape(value)}. Give that many, or leave the key out.",
+                path.split("."),
+            )
+    return system.with_values(values)
+
+
+def _stated_values(study: Study) -> dict[str, Any]:
+    values = {
+        f"forces.{force.name}.prior.{number}.{key}": value
+        for force in study.forces
+        for number, term in enumerate(force.prior or (), start=1)
+        for key, value in term
+        if key != "type"
+    }
+    for sensor in study.sensors:
+        values[f"sensors.{sensor.name}.noise_std"] = sensor.noise_std
+        values[f"sensors.{sensor.name}.gain"] = sensor.gain
+        values[f"sensors.{sensor.name}.drift_std"] = sensor.drift_std
+    values |= {f"noise.{key}": value for key, value in study.noise if key != "correlation"}
+    if study.noise.correlation is not None:
+        values["noise.mixing"] = _mixing(study.noise.correlation, len(study.sensors))
+    return values
+
+
+def _mixing(correlation: np.ndarray, count: int) -> np.ndarray:
+    key = ("noise", "correlation")
+    if correlation.ndim == 0:
+        correlation = np.where(np.eye(count), 1.0, correlation)
+    if len(correlation) != count:
+        raise InputError(
+            f"The matrix has {len(correlation)} rows, but there are {count} sensors. "
+            "Give one row and one column for each.",
+            key,
+        )
+    try:
+        return noise_mixing(correlation)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "No noise can have these correlations: the matrix is not positive definite. "
+            "Move them towards 0.",
+            key,
+        ) from None
+
+
+def correction_values(correction: Correction, model: ModalModel) -> dict[str, Any]:
+    """A stated correction as values of a system, by path."""
+    values = {}
+    for key, value in correction:
+        if isinstance(value, dict):
+            for name in value.keys() - set(model.part_names):
+                raise InputError(
+                    f"The structure has no member, group or part '{name}'. "
+                    + (suggestion(name, model.part_names) or "Name some under `parts`."),
+                    ("structure", "correction", key, name),
+                )
+            value = np.array([value.get(name, np.nan) for name in model.part_names])
+        if value is not None:
+            values[PREFIX + key] = value
+    return values

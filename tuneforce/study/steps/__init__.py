@@ -1,0 +1,1 @@
+"""The steps that every run takes, whichever blocks the study has."""

@@ -1,0 +1,144 @@
+"""The entries of summary.json and the tables that every run has."""
+
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tuneforce.io.units import si_unit
+from tuneforce.structures.geometry import geometry, markers
+from tuneforce.structures.modes import Eigensolution
+from tuneforce.study.building.structure import location
+from tuneforce.study.context import Problem, Solution
+from tuneforce.study.document.tree import as_tree
+from tuneforce.study.schema.root import Study
+from tuneforce.study.section import Section
+from tuneforce.study.storage.fingerprint import Fingerprint
+from tuneforce.study.storage.result import FORMAT_VERSION
+
+_PACKAGES = ("tuneforce", "jax", "jaxlib", "numpy", "scipy", "optax", "pymoo")
+_NOTES_SHOWN = 6
+
+
+def provenance(study: Study, fingerprint: Fingerprint) -> Section:
+    versions = {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": study.title,
+        "versions": versions,
+        "seed": study.seed,
+        "study_sha256": fingerprint.study,
+        "inputs": fingerprint.inputs,
+    }
+    return Section(summary, warnings=study.origin.warnings)
+
+
+def problem_section(problem: Problem) -> Section:
+    """The structure, what is on it, and the record."""
+    study, record, units = problem.study, problem.record, _units(problem.study)
+    modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
+
+    def described(item: Any, quantity: str) -> dict[str, Any]:
+        drawn = markers(modelled, location(item.at)) if modelled else []
+        return {"quantity": quantity, "unit": units[item.name], "markers": drawn}
+
+    summary: dict[str, Any] = {
+        "frequencies_hz": problem.frequencies_hz,
+        "structure": {"type": study.structure.type, "geometry": modelled and geometry(modelled)},
+        "forces": {
+            force.name: described(force, force.quantity) | {"known": force.known}
+            for force in study.forces
+        },
+        "sensors": {item.name: described(item, item.type) for item in study.sensors},
+        "virtual_sensors": {
+            item.name: described(item, item.type) for item in study.virtual_sensors
+        },
+    }
+    tables = {}
+    if record is not None:
+        summary["record"] = {
+            "samples": len(record.time_s),
+            "sample_rate_hz": record.sample_rate_hz,
+            "simulated": study.simulation is not None,
+            "dead": record.dead,
+            "conversions": {name: asdict(entry) for name, entry in record.conversions.items()},
+        }
+        if study.simulation is not None:
+            tables["record.csv"] = {"time": record.time_s, **record.channels}
+        if record.references:
+            tables["reference.csv"] = {"time": record.time_s, **record.references}
+    return Section(summary, tables, warnings=problem.warnings)
+
+
+def solution_section(problem: Problem, solution: Solution) -> Section:
+    """The estimates, and what was learned on the way to them."""
+    assert problem.record is not None
+    study, tuned, units = problem.study, solution.tuned, _units(problem.study)
+    columns = {"time": problem.record.time_s}
+    for name in solution.mean:
+        columns |= {name: solution.mean[name], f"{name}_std": solution.std[name]}
+    summary = {
+        "estimates": {
+            name: {"quantity": quantity, "unit": units[name]} | sizes(problem, solution, name)
+            for name, quantity in study.estimated_quantities.items()
+        },
+        "estimator": {"type": study.estimator.type, "smooth": not study.estimator.is_causal},
+        "priors": {
+            force.name: as_tree(force.prior) for force in solution.resolved.forces if force.prior
+        },
+        "learned": {
+            fitted.path: {key: value for key, value in asdict(fitted).items() if key != "path"}
+            for fitted in tuned.fitted
+        },
+        "tuning": {
+            "method": study.tuning.method,
+            "objective": study.tuning.objective,
+            "converged": tuned.converged,
+            "history": tuned.history,
+            "notes": tuned.notes,
+        },
+    }
+    others = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
+    tables = {"estimates.csv": columns, **others}
+    return Section(summary, tables, warnings=tuned.warnings, lines=tuned.notes[:_NOTES_SHOWN])
+
+
+def _units(study: Study) -> dict[str, str]:
+    units = {item.name: si_unit(item.type) for item in study.channels}
+    return units | {
+        force.name: "N m" if force.is_moment else si_unit(force.quantity) for force in study.forces
+    }
+
+
+def sizes(problem: Problem, solution: Solution, name: str) -> dict[str, float]:
+    """How large an estimate and its band are and, given a reference, how right."""
+    mean, std = solution.mean[name], solution.std[name]
+    figures = {"rms": _rms(mean), "peak": float(np.abs(mean).max()), "std": _rms(std)}
+    truth = problem.reference.get(name)
+    if truth is not None and np.any(truth[known := np.isfinite(truth)]):
+        miss = np.abs(mean - truth)[known]
+        figures["error"] = _rms(miss) / _rms(truth[known])
+        figures["coverage"] = float(np.mean(miss <= 1.96 * std[known]))
+    return figures
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.linalg.norm(values) / math.sqrt(len(values)))
+
+
+def strict_json(value: Any) -> Any:
+    """Plain lists, mappings and numbers, with None for what is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(child) for key, child in value.items()}
+    if hasattr(value, "tolist"):
+        return strict_json(value.tolist())
+    if isinstance(value, list | tuple):
+        return [strict_json(child) for child in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.name if isinstance(value, Path) else value

@@ -1,0 +1,48 @@
+"""The `export` key: the estimates in formats that other programs read."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.io.access import require
+from tuneforce.io.export import EXPORTERS, Meaning
+from tuneforce.io.records.record import Record
+from tuneforce.io.units import si_unit
+
+
+def check_export(formats: Sequence[str]) -> None:
+    """Fail before the computation, not after it, if a format's library is missing."""
+    for name in formats:
+        try:
+            require(EXPORTERS[name].library, f"`export: {name}`")
+        except InputError as error:
+            raise InputError(str(error), ("export",)) from error
+
+
+def export_estimates(
+    folder: Path,
+    formats: Sequence[str],
+    time_s: np.ndarray,
+    sample_rate_hz: float,
+    columns: Mapping[str, np.ndarray],
+    quantities: Mapping[str, str],
+) -> list[Path]:
+    """Write `estimates.<extension>` for each format.
+
+    `columns` are those of estimates.csv. `quantities` says what each force and virtual sensor is;
+    its `_std` column is the same.
+    """
+    signals = {name: np.asarray(values) for name, values in columns.items() if name != "time"}
+    meanings = {}
+    for name in signals:
+        quantity = quantities[name if name in quantities else name.removesuffix("_std")]
+        # Older readers of these formats expect ASCII.
+        meanings[name] = Meaning(quantity, si_unit(quantity).replace("²", "^2"))
+    record = Record(np.asarray(time_s), sample_rate_hz, signals)
+    paths = []
+    for exporter in (EXPORTERS[name] for name in dict.fromkeys(formats)):
+        paths.append(folder / f"estimates{exporter.suffix}")
+        exporter.write(paths[-1], record, meanings)
+    return paths

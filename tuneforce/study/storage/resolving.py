@@ -1,0 +1,135 @@
+"""From a tuned system back to a study that states all of it, and from there to the same bands."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from tuneforce.errors import InputError
+from tuneforce.estimators.contract import Signals
+from tuneforce.kalman.model import BLOCK
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.study.document.loading import changed
+from tuneforce.study.document.tree import as_tree
+from tuneforce.study.schema.learned import Learned
+from tuneforce.study.schema.root import Study
+from tuneforce.systems.correction import PREFIX
+from tuneforce.systems.system import Envelope, System
+from tuneforce.systems.variations import noise_correlation, prior_terms
+from tuneforce.tuning.outcome import Tuned
+
+
+def resolve(study: Study, system: System, learned: Learned | None = None) -> Study:
+    """The study with the system's values stated and its tuning turned off.
+
+    Variants and sweeps are left out: with every value held, they would compare something else.
+    """
+    forces, sensors = as_tree(study.forces), as_tree(study.sensors)
+    for force in forces:
+        force["prior"] = prior_terms(system, force["name"]) or None
+    values = {path: np.asarray(system.value(path)) for path in system.stated()}
+    for sensor in sensors:
+        for key in ("noise_std", "gain", "drift_std"):
+            sensor[key] = values.get(f"sensors.{sensor['name']}.{key}", sensor.get(key))
+    changes: dict[str, Any] = {
+        path: value
+        for path, value in values.items()
+        if not path.startswith(("forces.", "sensors."))
+    }
+    if changes.pop("noise.mixing", None) is not None:
+        changes["noise.correlation"] = _correlation(study, system)
+    if isinstance(system.structure, ModalModel):
+        for path in {PREFIX + "stiffness_factors", PREFIX + "mass_factors"} & changes.keys():
+            changes[path] = dict(zip(system.structure.part_names, changes[path], strict=True))
+        changes["structure.modes"] = system.structure.mode_count
+        if study.structure.update == "auto":
+            changes["structure.update"] = "none"
+    changes |= {"forces": forces, "sensors": sensors, "tuning": {"method": "none"}}
+    return changed(study, changes | {"learned": learned, "variants": None, "sweep": None})
+
+
+def _correlation(study: Study, system: System) -> np.ndarray:
+    """In the order of the study's sensors, of which the system may lack some."""
+    names = [sensor.name for sensor in study.sensors]
+    rows = [names.index(name) for name in system.sensors]
+    correlation = np.eye(len(names))
+    correlation[np.ix_(rows, rows)] = noise_correlation(system)
+    return correlation
+
+
+def learned_block(tuned: Tuned, signals: Signals) -> Learned | None:
+    """The draws and the envelope, for which a study has no other keys.
+
+    A draw is kept as its departure from the tuned value, so it still fits if that is edited.
+    """
+    system, columns = tuned.system, {}
+    stated: dict[str, Any] = {}
+    for path in system.layout.paths:
+        slot, place = system.layout.find(path)
+        centre = np.ravel(system.value(path))
+        drawn = np.where(np.isnan(tuned.draws[:, place]), centre, tuned.draws[:, place])
+        if np.any(drawn[:, np.isfinite(centre)] != centre[np.isfinite(centre)]):
+            columns[path] = (drawn - centre) / _unit(centre, slot.positive)
+    if columns:
+        stated["draws"] = np.hstack(list(columns.values()))
+        stated["drawn"] = {path: departures.shape[1] for path, departures in columns.items()}
+    if system.envelope is not None:
+        samples = np.asarray(system.envelope.blocks)[:, None] * BLOCK + np.arange(BLOCK)
+        std = np.asarray(system.envelope.std)
+        stated["envelope"] = np.column_stack([samples.ravel(), std.reshape(-1, std.shape[-1])])
+        stated["record_checksum"] = _checksum(signals).tolist()
+    return Learned(**stated) if stated else None
+
+
+def _unit(centre: np.ndarray, positive: bool) -> np.ndarray:
+    return np.where(positive & (centre > 0), centre, 1.0)
+
+
+def _checksum(signals: Signals) -> np.ndarray:
+    """Unlike a hash, it survives the rounding of another machine."""
+    squares = (np.nan_to_num(column) ** 2 for column in np.asarray(signals.measurements).T)
+    ramp = np.arange(1.0, len(signals) + 1)
+    return np.array([len(signals), *(ramp @ square for square in squares)])
+
+
+def stored_draws(learned: Learned, system: System) -> Float[np.ndarray, "draw value"]:
+    """The draws of `learned_block`, for those paths that the system still has."""
+    if learned.draws is None:
+        return np.zeros((0, system.layout.size))
+    departures = np.atleast_2d(learned.draws)
+    if departures.shape[1:] != (sum(learned.drawn.values()),) or not np.isfinite(departures).all():
+        raise InputError("`draws` does not match `drawn`. Remove both.", ("learned", "draws"))
+    draws = np.tile(np.asarray(system.values), (len(departures), 1))
+    pieces = np.split(departures, np.cumsum(list(learned.drawn.values()))[:-1], axis=1)
+    for path, piece in zip(learned.drawn, pieces, strict=True):
+        if path in system.layout and system.layout.find(path)[0].size == piece.shape[1]:
+            slot, place = system.layout.find(path)
+            centre = np.ravel(system.value(path))
+            draws[:, place] = centre + piece * _unit(centre, slot.positive)
+    return draws
+
+
+def with_stored_envelope(learned: Learned, system: System, signals: Signals | None) -> System:
+    """The system with the envelope of `learned_block`, unless the signals are another record's."""
+    terms = sum(force.prior.count("transient") for force in system.forces)
+    if learned.envelope is None or not terms:
+        return system
+    if signals is not None:
+        checksum = _checksum(signals)
+        if len(checksum) != len(learned.record_checksum) or not np.allclose(
+            checksum, learned.record_checksum, rtol=1e-7, atol=0
+        ):
+            return system
+    rows = learned.envelope
+    if rows.shape[1:] != (1 + terms,) or not np.all((rows >= 0) & (rows < 2.0**62)):
+        raise InputError(
+            f"Expected rows of a sample's number and {terms} standard deviations, one for each "
+            "transient term. Remove this key to learn it again.",
+            ("learned", "envelope"),
+        )
+    block, step = np.divmod(rows[:, 0].astype(int), BLOCK)
+    blocks, position = np.unique(block, return_inverse=True)
+    std: Any = np.zeros((len(blocks), BLOCK, terms))
+    std[position, step] = rows[:, 1:]
+    return replace(system, envelope=Envelope(blocks, std))  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""A result's filter on live samples."""

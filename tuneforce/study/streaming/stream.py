@@ -1,0 +1,189 @@
+"""A result's tuned filter as a live object."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tuneforce.errors import InputError
+from tuneforce.estimators.contract import Estimate
+from tuneforce.estimators.live import LiveFilter
+from tuneforce.io.live.feed import LARGEST_READING
+from tuneforce.io.records.record import Conversion
+from tuneforce.io.text.encoding import read_text
+from tuneforce.study.blocks.fatigue.places import Spot, find_spots, reading_members
+from tuneforce.study.building.problem import full_structure
+from tuneforce.study.building.system import build_system
+from tuneforce.study.building.tuning import build_estimator
+from tuneforce.study.cache import keep_compiled_programs
+from tuneforce.study.context import AnyStructure
+from tuneforce.study.document.paths import suggestion
+from tuneforce.study.schema.root import Study
+from tuneforce.study.storage.resolving import with_stored_envelope
+from tuneforce.study.storage.result import Result, load_result
+from tuneforce.study.storage.store import replace_file
+from tuneforce.study.streaming.damage import LiveDamage
+from tuneforce.systems.system import System
+from tuneforce.systems.variations import as_stationary, with_channels
+
+STATE_VERSION = 1
+_MAX_STATE_BYTES = 1 << 30
+
+
+class Stream:
+    """The causal filter of a finished run, for samples as they come.
+
+    Args:
+        result: A result, or its folder.
+        damage: Also count the damage that the study's `fatigue:` block asks for.
+
+    Attributes:
+        inputs: The columns that `push` takes: the sensors, then the known forces.
+        outputs: The columns that it returns: the unknown forces, then the virtual sensors.
+        sample_rate_hz: The rate at which samples must come.
+        samples: How many were pushed so far.
+    """
+
+    def __init__(self, result: Result | str | os.PathLike[str], *, damage: bool = False) -> None:
+        result = result if isinstance(result, Result) else load_result(result)
+        if not (record := result.summary.get("record")):
+            raise InputError(
+                "This result has no tuned filter, because its study has no record. Add `data` or "
+                "a `simulation`, and run it again."
+            )
+        study, self._identity = result.study, result.summary["study_sha256"]
+        if damage and study.fatigue is None:
+            raise InputError("Damage needs an S-N curve. Run the study with a `fatigue:` block.")
+        keep_compiled_programs()
+        self.sample_rate_hz: float = record["sample_rate_hz"]
+        with study.origin.locating():
+            structure = full_structure(study)
+            system = _tuned_system(study, structure, self.sample_rate_hz, record["dead"])
+            spots: list[Spot] = find_spots(study, structure, record["dead"]) if damage else []
+        known = tuple(force.name for force in study.forces if force.known)
+        self.inputs = (*(sensor.name for sensor in study.sensors), *known)
+        self.outputs = system.outputs
+        self.samples = 0
+        # The command keeps the latest time stamp here, so that it is saved with the rest.
+        self.time_s: float | None = None
+
+        used = (*system.sensors, *known)
+        conversions = [Conversion(**record["conversions"].get(name, {})) for name in used]
+        self._used = np.array([self.inputs.index(name) for name in used])
+        self._offset = np.array([conversion.offset for conversion in conversions])
+        self._scale = np.array([conversion.scale for conversion in conversions])
+        columns = study.data.columns if study.data else {}
+        self._markers = [
+            (position, marker)
+            for position, name in enumerate(used)
+            for marker in (columns[name].missing or () if name in columns else ())
+        ]
+        system = reading_members(system, study, structure, spots)
+        self._filter = LiveFilter(build_estimator(study.estimator), system)
+        self._damage = LiveDamage(system, spots)
+
+    def push(self, samples: Any) -> Estimate:
+        """Take one sample `(input,)`, a block `(time, input)`, or either as a mapping by name.
+
+        Readings are in the units of the study's record; NaN marks a missing one. The estimate's
+        `mean` and `std` are in SI units, shaped `(output,)` or `(time, output)`.
+        """
+        readings = self._as_array(samples).take(self._used, axis=-1)
+        readings[np.abs(readings) > LARGEST_READING] = np.nan
+        for position, marker in self._markers:
+            column = readings[..., position]
+            # A float32 logger rounds its marker.
+            column[np.abs(column - marker) <= 1e-7 * abs(marker)] = np.nan
+        values = (readings - self._offset) * self._scale
+        estimate = self._filter.step(values) if values.ndim == 1 else self._filter.run(values)
+        self.samples += 1 if values.ndim == 1 else len(values)
+        if not self._damage.spots:
+            return estimate
+        self._damage.add(values, np.asarray(estimate.mean))
+        shown = len(self.outputs)
+        return Estimate(estimate.mean[..., :shown], estimate.std[..., :shown])
+
+    @property
+    def damage(self) -> dict[str, float]:
+        """Miner's sum so far, by channel and member. Empty without `damage=True`."""
+        return self._damage.totals()
+
+    def restart(self) -> None:
+        """Forget the structure's motion, as after a long pause. The damage stays."""
+        self._filter.resume(*self._filter.first_state)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state as JSON. A crash leaves the file that was there."""
+        state = {
+            "state_version": STATE_VERSION,
+            "study_sha256": self._identity,
+            "samples": self.samples,
+            "time_s": self.time_s,
+            "filter": [part.tolist() for part in self._filter.state],
+            "damage": self._damage.saved(),
+        }
+        try:
+            replace_file(Path(path), json.dumps(state))
+        except OSError as error:
+            raise InputError(
+                f"Cannot save to {path}: {error.strerror}. Choose another file."
+            ) from None
+
+    def restore(self, path: str | os.PathLike[str]) -> None:
+        """Go on from where `save` was called, on a stream of the same result."""
+        text = read_text(Path(path), limit_bytes=_MAX_STATE_BYTES).content
+        try:
+            state = json.loads(text)
+            if state["state_version"] != STATE_VERSION or state["study_sha256"] != self._identity:
+                raise ValueError("it comes from another study or version")
+            means, gains = (np.array(part, dtype=float) for part in state["filter"])
+            samples, time_s = int(state["samples"]), state["time_s"]
+            fits = [means.shape, gains.shape] == [part.shape for part in self._filter.state]
+            damage = self._damage.restored(state["damage"])
+            if not (fits and np.isfinite(means.sum() + gains.sum() + (time_s or 0))):
+                raise ValueError("its numbers do not fit this filter")
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+            cause = error if type(error) is ValueError else "it is no saved state, or is damaged"
+            raise InputError(
+                f"Cannot restore {path}: {cause}. Name another file to start anew."
+            ) from None
+        self._filter.resume(means, gains)
+        self.samples, self.time_s, self._damage = samples, time_s, damage
+
+    def _as_array(self, samples: Any) -> np.ndarray:
+        if not isinstance(samples, np.ndarray) and hasattr(samples, "keys"):
+            samples = self._in_order(samples)
+        try:
+            array = np.asarray(samples, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Samples must be numbers, with NaN for a gap: {error}") from None
+        if array.ndim not in (1, 2) or array.shape[-1] != len(self.inputs):
+            raise InputError(
+                f"The samples have the shape {array.shape}. Give one value for each of "
+                f"{', '.join(self.inputs[:20])}, or one such row per sample."
+            )
+        return array
+
+    def _in_order(self, named: Mapping[str, Any]) -> Any:
+        for name in self.inputs:
+            if name not in named:
+                hint = suggestion(name, map(str, named.keys()))
+                raise InputError(f"The samples lack '{name}'. Give NaN if it is missing. {hint}")
+        if len({np.shape(named[name]) for name in self.inputs}) > 1:
+            raise InputError("The channels differ in length. Give each as many samples.")
+        return np.array([named[name] for name in self.inputs]).T
+
+
+def _tuned_system(
+    study: Study, structure: AnyStructure, sample_rate_hz: float, dead: list[str]
+) -> System:
+    system = build_system(study, structure, sample_rate_hz)
+    if study.learned is not None:
+        system = with_stored_envelope(study.learned, system, None)
+    if dead:
+        alive = [name for name in system.sensors if name not in dead]
+        system = with_channels(system, alive, system.virtual_sensors)
+    return as_stationary(system)

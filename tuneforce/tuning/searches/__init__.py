@@ -1,0 +1,1 @@
+"""The searches. Each minimises any function of a system's values."""

@@ -1,0 +1,98 @@
+"""The gradient search: L-BFGS or Adam, from one start or from many side by side."""
+
+from typing import Any, Literal
+
+import numpy as np
+import optax
+from jaxtyping import Float
+
+from tuneforce.compilation import compiled
+from tuneforce.errors import ComputationError
+from tuneforce.progress import Progress, silent
+from tuneforce.tuning.gradient import minimise
+from tuneforce.tuning.parameters import Point, Space
+from tuneforce.tuning.searches.search import Found, Function, box, costs_and_gradients
+
+Optimiser = Literal["lbfgs", "adam"]
+
+_ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
+# Adam's first steps, as a share of the distance between the bounds.
+_FIRST_RATE = 0.03
+# Enough to tell the starts' valleys apart, before L-BFGS takes the best to its floor.
+_SCOUTING_STEPS = 40
+_PATIENCE = 10
+_TOLERANCE = 1e-2
+
+
+def descend(
+    function: Function,
+    space: Space,
+    *,
+    optimiser: Optimiser = "lbfgs",
+    starts: int = 1,
+    steps: int = 300,
+    curvature: Float[np.ndarray, "coordinate coordinate"] | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Found:
+    """The first start is the space's own, and the others fill its bounds as a Latin hypercube.
+
+    All starts take Adam's steps in one vmapped call. `curvature` is as in `minimise`.
+    """
+    lower, upper = box(space)
+    rng = np.random.default_rng(seed)
+    strata = rng.permuted(np.tile(np.arange(starts - 1.0)[:, None], len(space)), axis=0)
+    shares = (strata + rng.random(strata.shape)) / max(starts - 1, 1)
+    points = np.vstack([space.start, lower + shares * (upper - lower)])
+    if optimiser == "adam":
+        return _adam(function, space, points, steps, progress)
+    start, history = space.start, tuple[float, ...]()
+    if starts > 1:
+        scouted = _adam(function, space, points, min(steps, _SCOUTING_STEPS), progress)
+        start, history = scouted.point, scouted.history
+
+    def value_and_gradient(point: Point) -> tuple[float, Point]:
+        (cost,), (gradient,) = costs_and_gradients(function, space, point[None])
+        return float(cost), gradient
+
+    progress("descending")
+    bounds = space.lower, space.upper
+    end = minimise(value_and_gradient, start, *bounds, curvature=curvature, most_steps=steps)
+    return Found(end.point, end.value, end.converged, (*history, *end.history))
+
+
+def _first_state(points: Point) -> Any:
+    return _ADAM.init(points)
+
+
+def _direction(gradients: Point, state: Any) -> tuple[Point, Any]:
+    return _ADAM.update(gradients, state)
+
+
+def _adam(function: Function, space: Space, points: Point, steps: int, progress: Progress) -> Found:
+    """A start halves its step whenever it stops gaining, and rests after six halvings."""
+    lower, upper = box(space)
+    state, history = compiled(_first_state)(points), []
+    best, lowest = points, np.full(len(points), np.inf)
+    rate, earlier = np.full(len(points), _FIRST_RATE), lowest
+    for step in range(1, steps + 1):
+        progress("descending", step, steps)
+        found, gradients = costs_and_gradients(function, space, points)
+        best, lowest = np.where((found < lowest)[:, None], points, best), np.minimum(found, lowest)
+        if np.isinf(lowest).all():
+            raise ComputationError(
+                "The objective is not finite at any start. Narrow the bounds, or state better "
+                "starting values."
+            )
+        history.append(float(lowest.min()))
+        if step % _PATIENCE == 0:
+            rate, earlier = np.where(lowest < earlier - _TOLERANCE, rate, rate / 2), lowest
+            if (rate < _FIRST_RATE / 2**5).all():
+                break
+        direction, state = compiled(_direction)(gradients, state)
+        moved = points - rate[:, None] * (upper - lower) * np.asarray(direction)
+        # A step to where nothing can be computed is taken back, and the next ones are shorter.
+        points = np.where(np.isinf(found)[:, None], best, np.clip(moved, space.lower, space.upper))
+        rate = np.where(np.isinf(found), rate / 2, rate)
+    winner = np.argmin(lowest)
+    return Found(best[winner], history[-1], bool(rate[winner] < _FIRST_RATE / 2**5), tuple(history))
