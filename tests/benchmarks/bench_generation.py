@@ -5,7 +5,6 @@ loop is handed its matrices and first covariance ready made. The record is simul
 """
 
 import argparse
-import time
 from dataclasses import replace
 
 import jax
@@ -13,6 +12,7 @@ import numpy as np
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from threadpoolctl import threadpool_limits
 
+from tests.benchmarks.timing import seconds, timed
 from tests.estimators.chains import chain_system, markov_forces, response
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import make_signals
@@ -59,14 +59,10 @@ def peer_filter(system, measurements):
     return peer
 
 
-def timed(function, repeats):
+def repeated(function, repeats):
     """The result, the first call's seconds, and the median of the later ones."""
-    times = []
-    for _ in range(1 + repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return np.asarray(result), times[0], np.median(times[1:])
+    result, first_s = timed(function)
+    return np.asarray(result), first_s, np.median([seconds(function) for _ in range(repeats)])
 
 
 def main():
@@ -80,8 +76,8 @@ def main():
     peers = [peer_filter(space.system_at(point), measurements) for point in points]
 
     with threadpool_limits(1, "blas"):
-        ours, first_s, ours_s = timed(lambda: costs(objective, space, points), repeats)
-        theirs, _, theirs_s = timed(lambda: [-peer.loglike() for peer in peers], repeats)
+        ours, first_s, ours_s = repeated(lambda: costs(objective, space, points), repeats)
+        theirs, _, theirs_s = repeated(lambda: [-peer.loglike() for peer in peers], repeats)
 
     print(f"One generation: {POPULATION} candidates, 22 states, 2 sensors, {length} samples\n")
     print("| tuneforce | statsmodels loop | Speed-up | First call | Largest relative difference |")

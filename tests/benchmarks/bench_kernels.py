@@ -1,13 +1,13 @@
 """The Kalman kernels beside statsmodels and dynamax, on one model and one simulated record."""
 
 import argparse
-import time
 from dataclasses import replace
 
 import jax
 import numpy as np
 from scipy import linalg
 
+from tests.benchmarks.timing import timed
 from tests.kalman.oracle import scipy_riccati, statsmodels_smoother
 from tuneforce import LinearGaussian, log_likelihood, smooth
 from tuneforce.kalman import fast, general
@@ -35,13 +35,12 @@ def vibrating_model(states, length):
     return LinearGaussian(transition, observation, np.diag(process_std**2), np.eye(SENSORS)), record
 
 
-def timed(function, *arguments):
+def repeated(function, *arguments):
     """The result, the first call's extra seconds, and the median seconds of later calls."""
     times = []
     while len(times) < 3 or (sum(times[1:]) < 1.5 and len(times) < 300):
-        started = time.perf_counter()
-        result = jax.block_until_ready(function(*arguments))
-        times.append(time.perf_counter() - started)
+        result, elapsed_s = timed(lambda: jax.block_until_ready(function(*arguments)))
+        times.append(elapsed_s)
     return result, times[0] - np.median(times[1:]), np.median(times[1:])
 
 
@@ -81,20 +80,25 @@ def compare(states, length):
             flush=True,
         )
 
-    row("log-likelihood", "statsmodels", timed(jax.jit(log_likelihood), *ours), timed(peer.loglike))
+    row(
+        "log-likelihood",
+        "statsmodels",
+        repeated(jax.jit(log_likelihood), *ours),
+        repeated(peer.loglike),
+    )
     # dynamax keeps every covariance for its gradient, which the largest size has no memory for.
     if states**2 * length < 1e8:
         row(
             "with gradient",
             "dynamax",
-            timed(jax.jit(jax.value_and_grad(log_likelihood)), *ours),
-            timed(jax.jit(jax.value_and_grad(dynamax_likelihood)), *ours, initial_cov),
+            repeated(jax.jit(jax.value_and_grad(log_likelihood)), *ours),
+            repeated(jax.jit(jax.value_and_grad(dynamax_likelihood)), *ours, initial_cov),
         )
         row(
             "smoothed means",
             "statsmodels",
-            timed(jax.jit(lambda model, record: smooth(model, record).mean), *ours),
-            timed(lambda: peer.smooth(smoother_output=SMOOTHER_STATE).smoothed_state.T),
+            repeated(jax.jit(lambda model, record: smooth(model, record).mean), *ours),
+            repeated(lambda: peer.smooth(smoother_output=SMOOTHER_STATE).smoothed_state.T),
         )
         hits = np.linspace(0, length // BLOCK - 2, 20).astype(int)[:, None] + np.arange(2)
         bursts = Bursts(np.eye(states)[:, -1:], hits.ravel(), np.full((40, BLOCK, 1), 30.0))
@@ -102,8 +106,8 @@ def compare(states, length):
         row(
             "log-likelihood with 20 hits",
             "own, sample by sample",
-            timed(jax.jit(with_hits), *ours, bursts),
-            timed(jax.jit(general.log_likelihood), started, ours[1], bursts),
+            repeated(jax.jit(with_hits), *ours, bursts),
+            repeated(jax.jit(general.log_likelihood), started, ours[1], bursts),
         )
 
 

@@ -1,12 +1,12 @@
 """Scoring layouts beside a loop of SciPy's solvers, a large search, and the search's quality."""
 
 import argparse
-import time
 
 import numpy as np
 from scipy import linalg
 
 import tuneforce
+from tests.benchmarks.timing import timed
 from tests.placement.problems import random_limits, random_system, variance_objective
 from tuneforce.placement.prediction import predicted_variances
 from tuneforce.placement.search import greedy_search
@@ -25,11 +25,6 @@ def scipy_variances(pool, layout):
     loop = A - A @ P @ C.T @ weighted
     later = linalg.solve_discrete_lyapunov(loop.T, C.T @ weighted)
     return np.diag(pool.readout @ (P - P @ later @ P) @ pool.readout.T)
-
-
-def timed(function, *arguments):
-    start = time.perf_counter()
-    return function(*arguments), time.perf_counter() - start
 
 
 def scoring(quick):

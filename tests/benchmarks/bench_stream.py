@@ -1,7 +1,6 @@
 """The stream's latency, throughput and memory on 20 modes, and the speed of cycle counting."""
 
 import argparse
-import time
 
 import fatpack
 import numpy as np
@@ -9,6 +8,7 @@ import psutil
 import rainflow
 
 import tuneforce
+from tests.benchmarks.timing import seconds
 from tuneforce.fatigue.curves import eurocode_curve
 from tuneforce.fatigue.damage import Detail
 
@@ -40,12 +40,6 @@ STUDY = {
     "tuning": "none",
     "fatigue": {"detail_category": 36, "draws": 0},
 }
-
-
-def seconds(function, *arguments):
-    start = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - start
 
 
 def stream_rows(result, total):
