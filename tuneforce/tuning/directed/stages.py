@@ -37,6 +37,19 @@ from tuneforce.tuning.parameters import Parameter, Space
 # Beyond this relative distance from the smoother's forces, an estimator deserves a warning.
 _FAR = 0.5
 
+_SEARCH_WORDS = {
+    "gradient": "gradient search",
+    "l_curve": "L-curve search",
+    "differential_evolution": "differential evolution",
+}
+_OBJECTIVE_WORDS = {
+    "likelihood": "the likelihood",
+    "innovation": "the prediction error",
+    "held_out": "the error of held-out sensors",
+    "response": "the response error",
+    "reference": "the error against the reference",
+    "expected_error": "the expected error",
+}
 _CAUTIONS = {
     "reference": "The values were tuned against the reference force, so the errors against it "
     "are optimistic. Leave `objective` out for a fair test.",
@@ -167,7 +180,7 @@ def _fit_own_values(
         parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
     space = Space(system, parameters)
     finished = Finished(objective, space, names, job.search(Plan(), name, objective, space))
-    note = f"The estimator's own values were fitted by the {name} objective."
+    note = f"The estimator's own values were fitted by {_OBJECTIVE_WORDS[name]}."
     tuned = finished.added_to(replace(tuned, notes=(*tuned.notes, note)), job.seed)
     if name == "expected_error" and (distance := np.sqrt(tuned.history[-1])) > _FAR:
         far = (
@@ -192,9 +205,10 @@ def _follow(
     if name == "likelihood" and plan.method != "l_curve" and not is_own:
         others = left_out_parameters(given, system, job.signals, parameters)
         parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
+    search = _SEARCH_WORDS[plan.method]
     if not parameters:
         idle = (
-            f"The {plan.method} search had nothing to move: the study states every value that "
+            f"The {search} had nothing to move: the study states every value that "
             "suits it. Leave some out, or list them under tuning.parameters."
         )
         return replace(tuned, warnings=(*tuned.warnings, idle))
@@ -206,7 +220,7 @@ def _follow(
     if not found.converged:
         remedy = {"gradient": "steps", "l_curve": "points"}.get(plan.method, "generations")
         warnings.append(
-            f"The {plan.method} search did not converge, so better values may exist. Raise "
+            f"The {search} did not converge, so better values may exist. Raise "
             f"tuning.{remedy}, narrow the bounds, or search fewer parameters."
         )
     if bound := np.array(names[:watched])[finished.at_bound()[:watched]].tolist():
@@ -215,6 +229,6 @@ def _follow(
             "Widen `bounds` under tuning.parameters, or state the value."
         )
     moved = names[0] if len(names) == 1 else f"{len(names)} values"
-    note = f"The {plan.method} search set {moved}, by the {name} objective."
+    note = f"The {search} set {moved}, by {_OBJECTIVE_WORDS[name]}."
     noted = replace(tuned, notes=(note, *tuned.notes), warnings=(*tuned.warnings, *warnings))
     return finished.added_to(noted, job.seed)
