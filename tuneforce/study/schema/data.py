@@ -183,10 +183,6 @@ class Data(Block):
     decimal: Literal[".", ","] | None = None
     """The decimal mark of a text file whose numbers do not show it."""
 
-    @property
-    def reference_names(self) -> tuple[str, ...]:
-        return tuple(self.reference)
-
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str) -> str:

@@ -151,7 +151,7 @@ def reading_members(
         return system
     model, added = system.structure, slice(-len(points), None)
     assert isinstance(structure, Eigensolution) and isinstance(model, ModalModel)
-    channels = channels_of([*study.sensors, *study.virtual_sensors])
+    channels = channels_of(study.channels)
     wider = reduce(
         structure, loads_of(study.forces), channels, model.mode_count, riders=channels_of(points)
     )
