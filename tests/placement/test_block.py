@@ -37,7 +37,9 @@ def test_the_layout_of_all_sensors_repeats_the_studys_own_run(recorded):
     found = result.summary["placement"]
     assert found["targets"] == {"push": 0.25, "tip": 0.75}
     for name, figures in found["compared"]["study"]["channels"].items():
-        assert figures["achieved_error"] == pytest.approx(result.summary["errors"][name]["error"])
+        assert figures["achieved_error"] == pytest.approx(
+            result.summary["estimates"][name]["error"]
+        )
         assert figures["predicted_std"] == pytest.approx(result.estimates[f"{name}_std"][128], 0.01)
     assert found["achieved_error"] > found["compared"]["study"]["achieved_error"]
 

@@ -138,8 +138,7 @@ def test_a_run_warns_only_when_the_model_cannot_explain_the_record(four_masses):
     fitting = clean + 4e-4 * generator.standard_normal(clean.shape)
 
     def judged(measurements):
-        fit = solution.system, solution.estimator, make_signals(measurements)
-        return diagnose(problem, *fit, solution.mean, solution.std)
+        return diagnose(solution.system, solution.estimator, make_signals(measurements))
 
     right = judged(fitting)
     assert right.summary["diagnostics"]["consistent"] and not right.warnings
@@ -150,10 +149,10 @@ def test_a_run_warns_only_when_the_model_cannot_explain_the_record(four_masses):
 
 
 def test_a_long_record_is_judged_around_its_peak(four_masses, monkeypatch):
-    problem, solution = four_masses
+    _, solution = four_masses
     monkeypatch.setattr("tuneforce.study.steps.diagnostics.LONGEST_EXCERPT", 1000)
     lively = solution.signals.measurements
     signals = make_signals(np.vstack([np.zeros((3000, 2)), lively, np.zeros((3000, 2))]))
-    found = diagnose(problem, solution.system, solution.estimator, signals, {}, {})
+    found = diagnose(solution.system, solution.estimator, signals)
     entry = found.summary["diagnostics"]["sensors"]["disp_1"]
     assert entry["samples"] == 1000 and entry["size"] > 0.3

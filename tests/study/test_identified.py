@@ -44,7 +44,7 @@ def test_it_reports_the_modes_and_the_held_out_fit(run):
 
 def test_the_force_and_a_channel_of_the_calibration_lie_within_their_bands(run):
     for name, limit in (("shaker", 0.25), ("hot_spot", 0.05)):
-        figures = run[0].summary["errors"][name]
+        figures = run[0].summary["estimates"][name]
         assert figures["error"] < limit
         assert figures["coverage"] > 0.85
 

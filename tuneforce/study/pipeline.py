@@ -52,8 +52,8 @@ def run_study(
     solution = None
     if problem.record is not None:
         solution = solve(problem, progress)
-        fit = solution.system, solution.estimator, solution.signals, solution.mean, solution.std
-        sections += [solution_section(problem, solution), diagnose(problem, *fit)]
+        sections.append(solution_section(problem, solution))
+        sections.append(diagnose(solution.system, solution.estimator, solution.signals))
         sections.append(spectra_section(problem, solution))
     sections.append(modes_section(problem, solution))
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)

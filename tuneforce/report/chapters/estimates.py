@@ -49,7 +49,7 @@ def chapter(result: Result) -> Chapter | None:
 def _table(summary: Summary) -> Table:
     rows, word = [], reference_word(summary)
     for name, sizes in summary["estimates"].items():
-        unit, errors = unit_of(summary, name), summary.get("errors", {}).get(name, {})
+        unit = unit_of(summary, name)
         rows.append(
             [
                 name,
@@ -58,12 +58,12 @@ def _table(summary: Summary) -> Table:
                 unit.text(sizes["rms"]),
                 unit.band(sizes["std"]),
                 percent(sizes.get("error")),
-                percent(errors.get("peak_error"), signed=True),
+                percent(sizes.get("peak_error"), signed=True),
                 percent(sizes.get("coverage")),
             ]
         )
     caption = "The peak is the largest magnitude. The band is given by its RMS over the record."
-    if "errors" in summary:
+    if any("error" in sizes for sizes in summary["estimates"].values()):
         caption += f" The error is the RMS of estimate − {word}, over the RMS of the {word}."
     scores = ["Error", "Error of the peak", f"{word.capitalize()} in band"]
     return Table(["Estimate", "Quantity", "Peak", "RMS", "95% band", *scores], rows, caption)

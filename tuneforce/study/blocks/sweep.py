@@ -22,9 +22,9 @@ from tuneforce.study.document.tree import as_tree, same
 from tuneforce.study.schema.root import Study
 from tuneforce.study.schema.sweep import NamedAxis
 from tuneforce.study.section import Section
-from tuneforce.study.steps.diagnostics import errors
+from tuneforce.study.steps.scores import error_details, sizes
 from tuneforce.study.steps.solution import solve
-from tuneforce.study.steps.summary import sizes, strict_json
+from tuneforce.study.steps.summary import strict_json
 from tuneforce.study.storage.overview import aligned, figure
 
 _NOT_SWEPT = ("sweep", "variants", "placement", "export")
@@ -131,10 +131,10 @@ class PointSolver:
 
 
 def _nominal(problem: Problem, solution: Solution) -> dict[str, Row]:
-    scores = errors(problem.reference, solution.mean, solution.std, float(solution.system.step_s))
     channels = {name: sizes(problem, solution, name) for name in solution.mean}
-    for name, own in scores.items():
-        channels[name] |= {key: own[key] for key in ("peak_error", "lag_s", "ringing")}
+    for name, figures in channels.items():
+        if details := error_details(problem, solution, name):
+            figures.update({key: details[key] for key in ("peak_error", "lag_s", "ringing")})
     for name, detail in channel_details(problem.study).items():
         if name in channels:
             channels[name]["damage"] = detail.damage(solution.mean[name])

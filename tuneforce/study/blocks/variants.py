@@ -9,8 +9,8 @@ from tuneforce.study.context import Context, Problem, Solution
 from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
+from tuneforce.study.steps.scores import sizes
 from tuneforce.study.steps.solution import solve
-from tuneforce.study.steps.summary import sizes
 from tuneforce.study.storage.overview import aligned, figure
 
 _BASE = "base"

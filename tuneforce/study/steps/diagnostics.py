@@ -1,7 +1,6 @@
-"""The checks after a run: does the model explain the record, and how good is the estimate?"""
+"""The checks after a run: does the model explain the record?"""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -10,31 +9,20 @@ from tuneforce.compilation import compiled
 from tuneforce.estimators.contract import Estimator, Signals
 from tuneforce.estimators.observer import Observer
 from tuneforce.kalman.model import BLOCK
-from tuneforce.study.context import Problem
 from tuneforce.study.section import Section
 from tuneforce.systems.identifiability.findings import listed
 from tuneforce.systems.system import System
-from tuneforce.tuning import diagnostics
 from tuneforce.tuning.envelope import LEVEL, levels_of, with_levels
 from tuneforce.tuning.likelihood import is_large
 from tuneforce.tuning.long_records import cut
 from tuneforce.tuning.whiteness import Whiteness, whiteness
 
-Histories = Mapping[str, np.ndarray]
-
 # More samples would cost memory and time, and change no verdict on innovations or lag.
 LONGEST_EXCERPT = 2**19
 
 
-def diagnose(
-    problem: Problem,
-    system: System,
-    estimator: Estimator,
-    signals: Signals,
-    mean: Histories,
-    std: Histories,
-) -> Section:
-    """`system` is the tuned one; `mean` and `std` are its estimates by name."""
+def diagnose(system: System, estimator: Estimator, signals: Signals) -> Section:
+    """`system` is the tuned one."""
     step_s = float(system.step_s)
     system, signals = _excerpt(system, signals)
     run = compiled(_whitened, static=(0,), optimise=is_large(system, signals))
@@ -51,9 +39,7 @@ def diagnose(
         }
         for position, name in enumerate(system.sensors)
     }
-    summary: dict[str, Any] = {"diagnostics": {"consistent": not warnings, "sensors": innovations}}
-    if scores := errors(problem.reference, mean, std, step_s):
-        summary["errors"] = scores
+    summary = {"diagnostics": {"consistent": not warnings, "sensors": innovations}}
     table = dict(zip(system.sensors, found.autocorrelation.T, strict=True))
     lags = {"time": step_s * np.arange(len(found.autocorrelation))}
     line = (
@@ -64,31 +50,7 @@ def diagnose(
     return Section(summary, {"autocorrelation.csv": lags | table}, warnings=warnings, lines=[line])
 
 
-def errors(
-    reference: Histories, mean: Histories, std: Histories, step_s: float
-) -> dict[str, dict[str, float]]:
-    """Every measure, for each estimate that has a reference. NaN where one has no meaning."""
-    scores = {}
-    for name in (name for name in mean if name in reference):
-        estimate, truth = mean[name][:, None], reference[name][:, None]
-        if np.isnan(truth).all():
-            continue
-        offset, part = np.nanmean(estimate - truth), _around_peak(reference[name])
-        about_mean = estimate - offset - np.nanmean(truth), truth - np.nanmean(truth)
-        measures = {
-            "error": diagnostics.relative_error(estimate, truth),
-            "error_without_mean": diagnostics.relative_error(*about_mean),
-            "rms_error": diagnostics.rms_error(estimate, truth),
-            "peak_error": diagnostics.peak_error(estimate, truth),
-            "lag_s": diagnostics.lag_s(estimate[part], truth[part], step_s),
-            "ringing": diagnostics.ringing(estimate, truth),
-            "coverage": diagnostics.coverage(estimate, std[name][:, None], truth),
-        }
-        scores[name] = {key: float(value[0]) for key, value in measures.items()}
-    return scores
-
-
-def _around_peak(history: np.ndarray) -> slice:
+def around_peak(history: np.ndarray) -> slice:
     """All of a record, or the whole blocks of a long one that lie around its largest value."""
     if len(history) <= LONGEST_EXCERPT:
         return slice(0, len(history))
@@ -101,7 +63,7 @@ def _around_peak(history: np.ndarray) -> slice:
 def _excerpt(system: System, signals: Signals) -> tuple[System, Signals]:
     if len(signals) <= LONGEST_EXCERPT:
         return system, signals
-    part = _around_peak(np.asarray(signals.measurements)[:, 0])
+    part = around_peak(np.asarray(signals.measurements)[:, 0])
     levels = levels_of(system, len(signals))[part.start // LEVEL : part.stop // LEVEL]
     return with_levels(system, levels), cut(signals, part)
 

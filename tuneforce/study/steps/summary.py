@@ -8,8 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tuneforce.io.units import si_unit
 from tuneforce.structures.geometry import geometry, markers
 from tuneforce.structures.modes import Eigensolution
@@ -18,6 +16,7 @@ from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
+from tuneforce.study.steps.scores import error_details, sizes
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.result import FORMAT_VERSION
 
@@ -84,7 +83,9 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
         columns |= {name: solution.mean[name], f"{name}_std": solution.std[name]}
     summary = {
         "estimates": {
-            name: {"quantity": quantity, "unit": units[name]} | sizes(problem, solution, name)
+            name: {"quantity": quantity, "unit": units[name]}
+            | sizes(problem, solution, name)
+            | error_details(problem, solution, name)
             for name, quantity in study.estimated_quantities.items()
         },
         "estimator": {"type": study.estimator.type, "smooth": not study.estimator.is_causal},
@@ -113,22 +114,6 @@ def _units(study: Study) -> dict[str, str]:
     return units | {
         force.name: "N m" if force.is_moment else si_unit(force.quantity) for force in study.forces
     }
-
-
-def sizes(problem: Problem, solution: Solution, name: str) -> dict[str, float]:
-    """How large an estimate and its band are and, given a reference, how right."""
-    mean, std = solution.mean[name], solution.std[name]
-    figures = {"rms": _rms(mean), "peak": float(np.abs(mean).max()), "std": _rms(std)}
-    truth = problem.reference.get(name)
-    if truth is not None and np.any(truth[known := np.isfinite(truth)]):
-        miss = np.abs(mean - truth)[known]
-        figures["error"] = _rms(miss) / _rms(truth[known])
-        figures["coverage"] = float(np.mean(miss <= 1.96 * std[known]))
-    return figures
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.linalg.norm(values) / math.sqrt(len(values)))
 
 
 def strict_json(value: Any) -> Any:
