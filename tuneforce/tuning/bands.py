@@ -15,7 +15,7 @@ from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.plant import modal_plant
 from tuneforce.systems.system import System
 from tuneforce.tuning.envelope import LEVEL, levels_of, with_levels
-from tuneforce.tuning.likelihood import is_large
+from tuneforce.tuning.likelihood import is_large, is_long
 from tuneforce.tuning.long_records import cut
 from tuneforce.tuning.outcome import NEARBY, Tuned
 
@@ -36,7 +36,7 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
     """How far each of the tuning's draws moves the estimate, to first order."""
     if not len(tuned.draws):
         return
-    mean = compiled(mean_of, static=(0,), optimise=is_large(tuned.system, signals))
+    mean = compiled(mean_of, static=(0,), optimise=is_long(signals))
     centre = np.asarray(mean(estimator, tuned.system, signals))
     yield from side_by_side(
         lambda system: (np.asarray(mean(estimator, system, signals)) - centre) / NEARBY,
@@ -60,7 +60,7 @@ def _truncation_variance(
         measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
         known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
     )
-    mean = compiled(mean_of, static=(0,), optimise=is_large(system, signals))
+    mean = compiled(mean_of, static=(0,), optimise=is_long(signals))
     error = np.array(mean(estimator, system, misled))
     error[:, unknown:] -= missed[:, sensors:]
     # Its size is known better than its phase.

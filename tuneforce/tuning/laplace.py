@@ -29,24 +29,27 @@ def draw_departures(fit: Fit, seed: int) -> tuple[list[Parameter], Draws]:
     """
     rng, variances = np.random.default_rng(seed), fit.variances
     examined = Space(fit.system, [*variances, *(kind.parameter() for kind in fit.kinds)])
-    is_variance = examined.owner < len(variances)
-    prior = np.where(is_variance, _WIDEST_LOG_SPREAD**-2, examined.prior_precision)
-    cov = covariance(fit.expansion.information_for(examined) + np.diag(prior))
+    information = fit.expansion.information_for(examined)
+
+    def cov_under(spreads: list[float]) -> Matrix:
+        by_owner = np.array([_WIDEST_LOG_SPREAD] * len(variances) + spreads)
+        return covariance(information + np.diag(by_owner[examined.owner] ** -2))
+
+    cov = cov_under([kind.spread_per_entry for kind in fit.kinds])
     departures = _balanced_normal(rng, len(examined)) @ np.linalg.cholesky(cov).T
 
     rest = [kind.parameter(kind.entries[kind.fitted :]) for kind in fit.kinds]
     whole = Space(fit.system, [*examined.parameters, *rest])
     departures = np.pad(departures, ((0, 0), (0, len(whole) - len(examined))))
     if len(whole) > len(examined):
-        departures += _unexamined(fit, rest, cov, rng)
+        departures += _unexamined(fit, rest, cov_under([kind.spread for kind in fit.kinds]), rng)
     return list(whole.parameters), departures
 
 
 def _unexamined(fit: Fit, rest: list[Parameter], cov: Matrix, rng: np.random.Generator) -> Draws:
     """Errors in the entries that were not examined, and what the fit would have made of them."""
-    # The examined entries stand in for all, so their scatter is really shared among all.
     spreads = np.repeat(
-        [kind.spread * np.sqrt(kind.fitted / len(kind.entries)) for kind in fit.kinds],
+        [kind.spread_per_entry for kind in fit.kinds],
         [len(kind.entries) - kind.fitted for kind in fit.kinds],
     )
     errors = _balanced_normal(rng, len(spreads)) * spreads

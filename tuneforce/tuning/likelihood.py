@@ -16,6 +16,7 @@ from tuneforce.systems.system import System
 from tuneforce.systems.variations import unknowns_to_sensors
 
 _SMALL, _LARGE = 60_000, 1_200_000
+_LONG = 30_000
 
 
 class Slopes(NamedTuple):
@@ -59,6 +60,11 @@ def _work(system: System, signals: Signals) -> int:
 def is_large(system: System, signals: Signals) -> bool:
     """Whether a filter run is so dear that optimised code repays its longer compilation."""
     return _work(system, signals) > _LARGE
+
+
+def is_long(signals: Signals) -> bool:
+    """The same, for code that runs only a few times."""
+    return len(signals) > _LONG
 
 
 class Likelihood:

@@ -74,6 +74,13 @@ class Kind:
         return 0.0 if self.name in MIXING else 1.0
 
     @property
+    def spread_per_entry(self) -> float:
+        """The examined entries stand in for all, so an inferred spread is really shared by all."""
+        return (
+            self.spread if self.stated else self.spread * (self.fitted / len(self.entries)) ** 0.5
+        )
+
+    @property
     def is_slight(self) -> bool:
         return self.spread < TYPICAL_SPREAD[self.name] / 4
 

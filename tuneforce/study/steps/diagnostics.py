@@ -13,7 +13,7 @@ from tuneforce.study.section import Section
 from tuneforce.systems.identifiability.findings import listed
 from tuneforce.systems.system import System
 from tuneforce.tuning.envelope import LEVEL, levels_of, with_levels
-from tuneforce.tuning.likelihood import is_large
+from tuneforce.tuning.likelihood import is_long
 from tuneforce.tuning.long_records import cut
 from tuneforce.tuning.whiteness import Whiteness, whiteness
 
@@ -25,7 +25,7 @@ def diagnose(system: System, estimator: Estimator, signals: Signals) -> Section:
     """`system` is the tuned one."""
     step_s = float(system.step_s)
     system, signals = _excerpt(system, signals)
-    run = compiled(_whitened, static=(0,), optimise=is_large(system, signals))
+    run = compiled(_whitened, static=(0,), optimise=is_long(signals))
     whitened = np.asarray(run(estimator, system, signals))
     found = whiteness(whitened, ~np.isnan(signals.measurements))
     # An observer's innovations are coloured even under a right model.
