@@ -1,5 +1,8 @@
 """The structure and the priors of its unknown forces as one linear-Gaussian model."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import block_diag
@@ -38,23 +41,40 @@ class Augmentation:
 
 
 def force_model(system: System) -> ForceModel:
-    terms, owners, transient = [], [], []
-    for row, force in enumerate(system.unknown_forces):
-        for name, prefix in force.terms():
-            family = FAMILIES[name]
-            values = (system.value(prefix + field) for field in family.fields)
-            terms.append(family.build(system.step_s, *values))
-            owners.append(row)
-            transient.append(name == "transient")
-    ends = np.cumsum([len(term.transition) for term in terms])
-    first_states = np.eye(ends[-1])[[0, *ends[:-1]]]
-    gains = np.eye(len(system.unknown_forces))[:, owners] * jnp.array([t.gain for t in terms])
+    """The terms of one family are built together, which keeps the compiled program small."""
+    count, parts = len(system.unknown_forces), []
+    for name, family in FAMILIES.items():
+        terms = [
+            (row, prefix)
+            for row, force in enumerate(system.unknown_forces)
+            for own, prefix in force.terms()
+            if own == name
+        ]
+        if not terms:
+            continue
+        values = system.numbers([prefix + field for field in family.fields for _, prefix in terms])
+        built = jax.vmap(partial(family.build, system.step_s))(*values.reshape(-1, len(terms)))
+        first_states = np.kron(np.eye(len(terms)), np.eye(1, built.transition.shape[1]))
+        owners = np.eye(count)[:, [row for row, _ in terms]]
+        parts.append(
+            ForceModel(
+                _diagonal(built.transition),
+                _diagonal(built.process_cov),
+                owners * built.gain @ first_states,
+                jnp.asarray(first_states.T[:, : len(terms) if name == "transient" else 0]),
+            )
+        )
     return ForceModel(
-        transition=block_diag(*(term.transition for term in terms)),
-        process_cov=block_diag(*(term.process_cov for term in terms)),
-        readout=jnp.matmul(gains, first_states),
-        kicks=jnp.asarray(first_states[np.array(transient)].T),
+        transition=block_diag(*(part.transition for part in parts)),
+        process_cov=block_diag(*(part.process_cov for part in parts)),
+        readout=jnp.hstack([part.readout for part in parts]),
+        kicks=block_diag(*(part.kicks for part in parts)),
     )
+
+
+def _diagonal(blocks: Float[Array, "term n n"]) -> Float[Array, "term*n term*n"]:
+    terms, size, _ = blocks.shape
+    return (blocks[:, :, None] * np.eye(terms)[:, None, :, None]).reshape(terms * size, -1)
 
 
 def augment(system: System) -> Augmentation:

@@ -81,6 +81,15 @@ class System:
             return value
         return _library(value).where(value != value, slot.default, value)
 
+    def numbers(self, paths: Sequence[str]) -> Float[Array, " path"]:
+        """Several single values at once, which compiles to one operation."""
+        places = np.array([self.layout.find(path)[1].start for path in paths], dtype=int)
+        values = jnp.asarray(self.values)[places]
+        return jnp.where(jnp.isnan(values), self.layout.defaults[places], values)
+
+    def _per_sensor(self, key: str) -> Float[Array, " sensor"]:
+        return self.numbers([f"sensors.{name}.{key}" for name in self.sensors])
+
     def is_left_out(self, path: str) -> bool:
         """Whether any entry is still to be learned. Not under `jit`."""
         return bool(np.isnan(np.asarray(self.values)[self.layout.find(path)[1]]).any())
@@ -124,15 +133,14 @@ class System:
             plant = modal_plant(plant, self.step_s, self.hold)
         else:
             plant = self._with_drift(plant)
-        gains = [self.value(f"sensors.{name}.gain") for name in self.sensors]
-        gain = jnp.array(gains + [1.0] * len(self.virtual_sensors))[:, None]
+        gain = jnp.append(self._per_sensor("gain"), jnp.ones(len(self.virtual_sensors)))[:, None]
         return replace(
             plant, observation=gain * plant.observation, feedthrough=gain * plant.feedthrough
         )
 
     def _with_drift(self, plant: Plant) -> Plant:
         """Real sensors wander. Left to the forces, that would be amplified without bound."""
-        std = jnp.array([self.value(f"sensors.{name}.drift_std") for name in self.sensors])
+        std = self._per_sensor("drift_std")
         drift = markov(self.step_s, std, self.value("noise.drift_time_s"))
         each = jnp.eye(len(std))
         return Plant(
@@ -145,7 +153,7 @@ class System:
 
     def noise_cov(self) -> Float[Array, "sensor sensor"]:
         """`noise.mixing` is the strictly lower triangle of a factor of the correlation matrix."""
-        std = jnp.array([self.value(f"sensors.{name}.noise_std") for name in self.sensors])
+        std = self._per_sensor("noise_std")
         factor = jnp.eye(len(std)) + jnp.tril(self.value("noise.mixing"), -1)
         factor = factor * (std / jnp.linalg.norm(factor, axis=1))[:, None]
         return factor @ factor.T

@@ -52,7 +52,9 @@ def with_levels(system: System, levels: Levels) -> System:
     return replace(system, envelope=Envelope(blocks, np.repeat(dense[blocks], LEVEL, axis=1)))  # type: ignore[arg-type]
 
 
-def find_hits(scores: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " level"]:
+def find_hits(
+    scores: Float[np.ndarray, " time"], strictness: float = 1.0
+) -> Bool[np.ndarray, " level"]:
     """The levels around the times at which a force's scores stand out."""
     if len(scores) < 2 * BLOCK:
         return np.zeros(0, dtype=bool)
@@ -61,7 +63,7 @@ def find_hits(scores: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " level"]:
         size = np.abs(np.convolve(scores, np.hanning(width + 2), mode="same"))
         # The lower quartile, so that a burst may fill most of the record.
         std = np.quantile(size, 0.25) / 0.3186
-        outstanding |= size > max(_OUTSTANDING * std, _ECHO * size.max())
+        outstanding |= size > max(strictness * _OUTSTANDING * std, _ECHO * size.max())
     # A hit at the very start cannot be told from a record that starts in mid-vibration.
     outstanding[:BLOCK] = False
     near = np.convolve(outstanding, np.ones(BLOCK + 1), mode="same") > 0

@@ -36,7 +36,12 @@ def with_hinted_terms(
     """Open forces may gain terms, and those that `may_hit` new hits. Unchanged if none does."""
     forces, length = system.unknown_forces, len(likelihood.signals)
     scores = likelihood.force_scores(system).T
-    found = {i: find_hits(scores[i]) for i, force in enumerate(forces) if force.name in may_hit}
+    # A force that showed no hit at first gets a transient term only for a clear one.
+    found = {
+        index: find_hits(scores[index], 1 if is_first_look or "transient" in force.prior else 2)
+        for index, force in enumerate(forces)
+        if force.name in may_hit
+    }
     hits = {index: levels for index, levels in found.items() if levels.any()}
 
     def pays(index: int, cycles: float) -> bool:

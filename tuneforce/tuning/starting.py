@@ -189,12 +189,3 @@ def with_default_priors(system: System) -> System:
         if not force.prior:
             system = with_prior(system, force.name, [{"type": f} for f in DEFAULT_PRIOR])
     return system
-
-
-def with_starting_values(system: System, signals: Signals) -> System:
-    """Fill in the priors and noise levels that are left out."""
-    system = with_default_priors(system)
-    starts = searchable(system, measure_scales(system, signals))
-    return system.with_values(
-        {p: start for p, (start, _) in starts.items() if system.is_left_out(p)}
-    )
