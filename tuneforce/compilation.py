@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
 import jax
+from threadpoolctl import threadpool_limits
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -41,6 +43,14 @@ def compiled(
     Set `optimise` where it will run for more than a few seconds in all.
     """
     return jax.jit(function, static_argnums=static, compiler_options=_options(optimise))
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS threads spin between the filters' small factorisations, and triple a run's time."""
+    # JAX calls SciPy's BLAS, which must be loaded before it can be limited.
+    import scipy.linalg  # noqa: F401
+
+    return threadpool_limits(1, "blas")
 
 
 def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:

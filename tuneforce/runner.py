@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import UndefinedError
 
+from tuneforce.compilation import one_blas_thread
 from tuneforce.errors import InputError
 from tuneforce.progress import Progress, silent
 from tuneforce.report import render
@@ -46,7 +47,7 @@ def run(
         ComputationError: No meaningful result could be computed.
     """
     study = load_study(study)
-    with study.origin.locating():
+    with study.origin.locating(), one_blas_thread():
         hashes = fingerprint(study)
         keep_compiled_programs()
         if out is None:

@@ -60,18 +60,35 @@ def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
 
 def _correct(fit: Fit, kinds: list[Kind]) -> None:
     """In a large model each entry is dear, so the many are examined only if a few look wrong."""
-    if fit.likelihood.is_large and kinds:
-        fit.examine([kind for kind in kinds if kind.name not in DETAILED])
-        fit.fit_all(_MODEL, tolerance=2.0)
-        detailed = [kind for kind in kinds if kind.name in DETAILED]
-        fit.examine([replace(kind, fitted=min(kind.fitted, _PROBED)) for kind in detailed])
-        fit.weigh()
-        if all(kind.is_slight for kind in fit.kinds if kind.name in DETAILED):
-            fit.climb_all(_MODEL)
-            return
-        kinds = detailed
-    fit.examine(kinds)
-    _settle(fit, _MODEL if kinds else _PRIORS)
+    if not (fit.likelihood.is_large and kinds):
+        fit.examine(kinds)
+        _settle(fit, _MODEL if kinds else _PRIORS)
+        return
+    fit.examine([kind for kind in kinds if kind.name not in DETAILED])
+    fit.fit_all(_MODEL, tolerance=2.0)
+    detailed = [kind for kind in kinds if kind.name in DETAILED]
+    fit.examine([_probed(kind) for kind in detailed])
+    fit.weigh()
+    if all(kind.is_slight for kind in fit.kinds if kind.name in DETAILED):
+        fit.climb_all(_MODEL)
+        return
+    fit.examine(detailed)
+    fit.fit_all(_MODEL, steps=40, tolerance=2.0)
+    # The effort moves from the kinds that were not needed to those that were.
+    fit.examine(
+        [
+            replace(kind, fitted=min(2 * kind.fitted, len(kind.entries)))
+            if kind.name in fit.applied
+            else _probed(kind)
+            for kind in fit.kinds
+            if kind.name in DETAILED
+        ]
+    )
+    fit.fit_all(_MODEL)
+
+
+def _probed(kind: Kind) -> Kind:
+    return replace(kind, fitted=min(kind.fitted, _PROBED))
 
 
 def _learn(fit: Fit, kinds: list[Kind]) -> None:

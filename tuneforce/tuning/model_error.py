@@ -126,9 +126,11 @@ def open_kinds(system: System, uncertainty: float | None) -> list[Kind]:
 
 
 def most_telling_first(kind: Kind, system: System, slopes: np.ndarray) -> Kind:
-    """Order the entries by how hard the record pulls at them."""
-    pull = np.abs(slopes[system.layout.find(kind.path)[1]])[list(kind.entries)]
-    return replace(kind, entries=tuple(kind.entries[i] for i in np.argsort(-pull, kind="stable")))
+    """Order the entries by how hard the record pulls at them. Those already fitted stay first."""
+    place = system.layout.find(kind.path)[1]
+    pull = np.where(np.isnan(system.values[place]), np.abs(slopes[place]), np.inf)
+    order = np.argsort(-pull[list(kind.entries)], kind="stable")
+    return replace(kind, entries=tuple(kind.entries[i] for i in order))
 
 
 def weigh(
