@@ -1,7 +1,10 @@
 """Fixtures and settings for the whole suite."""
 
+import ast
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -30,6 +33,17 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ.setdefault("JAX_ENABLE_X64", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "XLA_FLAGS" not in os.environ:
+        os.environ["XLA_FLAGS"] = _quick_compilation_flags()
+
+
+def _quick_compilation_flags():
+    """The product's own options for one-off code, here for every `jit`. XLA aborts on a flag that
+    it does not know, so another process finds those that it does."""
+    probe = "from tuneforce.compilation import _options; print(_options(False))"
+    options = ast.literal_eval(subprocess.check_output([sys.executable, "-c", probe], text=True))
+    return " ".join(f"--{name}={str(value).lower()}" for name, value in options.items())
 
 
 @pytest.fixture(scope="session")

@@ -17,15 +17,15 @@ _MOST_THREADS = 4
 
 # The older code generator compiles these kernels in half the time, and they run as fast.
 _PLAIN: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-# A third of that again, for code that then runs at about half the speed.
-_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+# Level 0 compiles in a third of the time and runs at half the speed. Levels above 1 gain nothing.
+_LEVEL = "xla_backend_optimization_level"
 
 
 @cache
 def _options(optimise: bool) -> dict[str, Any]:
     """XLA's options come and go, so only those that this version accepts are passed."""
     accepted = {}
-    for name, value in (_PLAIN if optimise else _PLAIN | _UNOPTIMISED).items():
+    for name, value in (_PLAIN | {_LEVEL: int(optimise)}).items():
         try:
             jax.jit(lambda: 0).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:

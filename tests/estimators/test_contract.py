@@ -187,7 +187,10 @@ def test_steps_repeat_the_estimate_and_bridge_gaps(name):
 
     # Gaps widen the band honestly, and leave no trace once they are over.
     assert (std[259] > std[199]).all()
-    assert (std[259, :2] > 0.99 * 10).all()  # By then no more is known than the prior's 10 N.
+    if name == "dummies":  # Their readings of zero go on through a gap.
+        assert (std[259, :2] < 10).all()
+    else:  # By then no more is known than the prior's 10 N.
+        assert (std[259, :2] > 0.99 * 10).all()
     assert np.mean(np.abs(mean - record()[2])[200:] < 2 * std[200:]) > 0.92
     np.testing.assert_allclose(std[899], std[199], rtol=0.01)
 

@@ -35,7 +35,7 @@ def dense_posterior(system, signals):
         cov[:t, :, t] = cov[t, :, :t].transpose(1, 2, 0)
         cov[t, :, t] = A @ cov[t - 1, :, t] + Q + kicks[t - 1] ** 2 * directions @ directions.T
     cov = cov.reshape(LENGTH * n, -1)
-    state, known = np.zeros(2), []
+    state, known = np.zeros(len(plant.transition)), []
     for (force,) in signals.known_forces:
         known.append(plant.observation @ state + plant.feedthrough[:, 1] * force)
         state = plant.transition @ state + plant.input[:, 1] * force

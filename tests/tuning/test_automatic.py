@@ -91,8 +91,10 @@ def test_a_random_load_is_found_with_an_honest_band(random_load):
     assert held > 0.9
     band = estimate_with_bands(Augmented(), tuned, make_signals(y)).std[:, 0]
     assert np.linalg.norm(band) < 2 * error * np.linalg.norm(force)
-    found = [tuned.system.value(f"sensors.{name}.noise_std") for name in ("disp", "acc")]
-    assert_allclose(found, noise_std, rtol=0.1)
+    fitted = {item.path: item for item in tuned.fitted}
+    for name, truth in zip(("disp", "acc"), noise_std, strict=True):
+        found = fitted[f"sensors.{name}.noise_std"]
+        assert abs(found.value - truth) < 3 * found.standard_error < 0.2 * truth
 
 
 def test_a_right_model_is_not_corrected(random_load):

@@ -144,7 +144,7 @@ class System:
         drift = markov(self.step_s, std, self.value("noise.drift_time_s"))
         each = jnp.eye(len(std))
         return Plant(
-            block_diag(plant.transition, drift.transition * each),
+            block_diag(plant.transition, drift.transition * each * (std > 0)),
             jnp.pad(plant.input, ((0, len(std)), (0, 0))),
             jnp.hstack([plant.observation, jnp.eye(len(plant.observation), len(std)) * std]),
             plant.feedthrough,
