@@ -58,14 +58,20 @@ def dynamax_likelihood(model, record, initial_cov):
     return lgssm_filter(params, record).marginal_loglik
 
 
+def peer_means(peer):
+    """The state smoother alone: the public `smooth` spends most of its time on a results object."""
+    from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_STATE
+
+    peer._filter()
+    return np.array(peer._smooth(smoother_output=SMOOTHER_STATE).smoothed_state).T
+
+
 def with_hits(model, record, bursts):
     conditions = fast.Conditions(bursts=bursts)
     return fast.innovations(steady_filter(model), record, conditions).log_likelihood
 
 
 def compare(states, length):
-    from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_STATE
-
     model, record = vibrating_model(states, length)
     peer, initial_cov = statsmodels_smoother(model, record), scipy_riccati(model)
     ours = jax.device_put((model, record))
@@ -98,7 +104,7 @@ def compare(states, length):
             "smoothed means",
             "statsmodels",
             repeated(jax.jit(lambda model, record: smooth(model, record).mean), *ours),
-            repeated(lambda: peer.smooth(smoother_output=SMOOTHER_STATE).smoothed_state.T),
+            repeated(peer_means, peer),
         )
         hits = np.linspace(0, length // BLOCK - 2, 20).astype(int)[:, None] + np.arange(2)
         bursts = Bursts(np.eye(states)[:, -1:], hits.ravel(), np.full((40, BLOCK, 1), 30.0))

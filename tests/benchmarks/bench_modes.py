@@ -18,7 +18,7 @@ from tuneforce.structures.modes import Eigensolution
 
 # Nodes along each axis.
 MODELS = {"sheet": (224, 224), "solid column": (150, 15, 15), "solid cube": (33, 32, 32)}
-PEER_LIMIT_S = 120
+PEER_LIMIT_S = 60
 PEER_LIMIT_BYTES = 6 * 10**9
 
 

@@ -11,7 +11,7 @@ from tuneforce.placement.objectives import Objective
 from tuneforce.placement.prediction import Layout
 
 # Restarts end after so many in a row that found nothing better.
-_PATIENCE = 40
+_PATIENCE = 150
 
 
 def enumerated(limits: Limits, most: int) -> list[Layout] | None:
