@@ -134,6 +134,9 @@ def loop(count, perturb, _):
 def measure(method, *arguments):
     threadpool_limits(1)
     seconds, errors = method(*arguments)
+    # This process could not end while joblib's idle workers wait for more.
+    for worker in multiprocessing.active_children():
+        worker.terminate()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), np.median(errors)
 
