@@ -48,9 +48,11 @@ _ODDS_OF_EXACT = 0.5
 # The logarithm of the Bayes factor from which a correction is made.
 _SUPPORT = 4.0
 _GROWTH = 1.5
-# Sampling and truncation leave a slight misfit in any model. The kinds with many entries could
-# bend themselves to it, so they must also explain this share of the innovations' variance.
+# The kinds with many entries.
 DETAILED = (*MIXING, "damping_factors")
+# Sampling, truncation and the shape of a prior leave a slight misfit in any model. These kinds
+# could bend to it, so they must also explain this share of the innovations' variance.
+_PLIANT = (*DETAILED, "damping_scale")
 _MATERIAL_SHARE = 0.06
 
 
@@ -175,7 +177,7 @@ def _hurdle(kind: Kind, expansion: Expansion) -> float:
     if kind.stated:
         return 0.0
     readings = expansion.sensitivities.shape[1]
-    return _SUPPORT + (kind.name in DETAILED) * _MATERIAL_SHARE * readings / 2
+    return _SUPPORT + (kind.name in _PLIANT) * _MATERIAL_SHARE * readings / 2
 
 
 def _typical(kind: Kind, kinds: Sequence[Kind]) -> float:
