@@ -50,9 +50,8 @@ _SUPPORT = 4.0
 _GROWTH = 1.5
 # The kinds with many entries.
 DETAILED = (*MIXING, "damping_factors")
-# Sampling, truncation and the shape of a prior leave a slight misfit in any model. These kinds
-# could bend to it, so they must also explain this share of the innovations' variance.
-_PLIANT = (*DETAILED, "damping_scale")
+# Sampling, truncation and the shape of a prior leave a slight misfit in any model. Those kinds,
+# and a large change of damping, could bend to it. So they must explain this share of the variance.
 _MATERIAL_SHARE = 0.06
 
 
@@ -177,7 +176,8 @@ def _hurdle(kind: Kind, expansion: Expansion) -> float:
     if kind.stated:
         return 0.0
     readings = expansion.sensitivities.shape[1]
-    return _SUPPORT + (kind.name in _PLIANT) * _MATERIAL_SHARE * readings / 2
+    is_large = kind.name == "damping_scale" and kind.spread > TYPICAL_SPREAD[kind.name]
+    return _SUPPORT + (is_large or kind.name in DETAILED) * _MATERIAL_SHARE * readings / 2
 
 
 def _typical(kind: Kind, kinds: Sequence[Kind]) -> float:
