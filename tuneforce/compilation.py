@@ -24,8 +24,9 @@ _LEVEL = "xla_backend_optimization_level"
 @cache
 def _options(optimise: bool) -> dict[str, Any]:
     """XLA's options come and go, so only those that this version accepts are passed."""
-    accepted = {}
-    for name, value in (_PLAIN | {_LEVEL: int(optimise)}).items():
+    accepted: dict[str, Any] = {}
+    wanted: dict[str, Any] = _PLAIN | {_LEVEL: int(optimise)}
+    for name, value in wanted.items():
         try:
             jax.jit(lambda: 0).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:

@@ -60,7 +60,7 @@ def force_model(system: System) -> ForceModel:
             ForceModel(
                 _diagonal(built.transition),
                 _diagonal(built.process_cov),
-                owners * built.gain @ first_states,
+                built.gain * owners @ first_states,
                 jnp.asarray(first_states.T[:, : len(terms) if name == "transient" else 0]),
             )
         )
