@@ -94,7 +94,9 @@ def test_a_random_load_is_found_with_an_honest_band(random_load):
     fitted = {item.path: item for item in tuned.fitted}
     for name, truth in zip(("disp", "acc"), noise_std, strict=True):
         found = fitted[f"sensors.{name}.noise_std"]
-        assert abs(found.value - truth) < 3 * found.standard_error < 0.2 * truth
+        assert abs(found.value - truth) < 3 * found.standard_error
+        # The noise of an accelerometer at the load is hard to tell from the force itself.
+        assert found.standard_error < {"disp": 0.05, "acc": 0.15}[name] * truth
 
 
 def test_a_right_model_is_not_corrected(random_load):
