@@ -41,7 +41,7 @@ def pytest_configure(config):
 def _quick_compilation_flags():
     """The product's own options for one-off code, here for every `jit`. XLA aborts on a flag that
     it does not know, so another process finds those that it does."""
-    probe = "from tuneforce.compilation import _options; print(_options(False))"
+    probe = "from tuneforce.compilation.programs import compiler_options as o; print(o(False))"
     options = ast.literal_eval(subprocess.check_output([sys.executable, "-c", probe], text=True))
     return " ".join(f"--{name}={str(value).lower()}" for name, value in options.items())
 

@@ -1,49 +1,17 @@
-"""How kernels are compiled and called. Compilation is most of a short run."""
+"""Sharing the cores among runs of a compiled filter."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
-import jax
 from threadpoolctl import threadpool_limits
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _MOST_THREADS = 4
-
-# The older code generator compiles these kernels in half the time, and they run as fast.
-_PLAIN: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-# Level 0 compiles in a third of the time and runs at half the speed. Levels above 1 gain nothing.
-_LEVEL = "xla_backend_optimization_level"
-
-
-@cache
-def _options(optimise: bool) -> dict[str, Any]:
-    """XLA's options come and go, so only those that this version accepts are passed."""
-    accepted: dict[str, Any] = {}
-    wanted: dict[str, Any] = _PLAIN | {_LEVEL: int(optimise)}
-    for name, value in wanted.items():
-        try:
-            jax.jit(lambda: 0).lower().compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            continue
-        accepted[name] = value
-    return accepted
-
-
-@cache
-def compiled(
-    function: Callable[..., Any], *, static: tuple[int, ...] = (), optimise: bool = False
-) -> Callable[..., Any]:
-    """`jax.jit` for a module-level function that is called from outside any transformation.
-
-    Set `optimise` where it will run for more than a few seconds in all.
-    """
-    return jax.jit(function, static_argnums=static, compiler_options=_options(optimise))
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
