@@ -18,6 +18,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
@@ -25,6 +26,7 @@ from pydantic import (
 )
 
 from tuneforce.errors import InputError
+from tuneforce.study.schema.descriptions import field_descriptions
 
 MAX_NAME_LENGTH = 200
 
@@ -50,7 +52,6 @@ class Block(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 
@@ -69,6 +70,14 @@ class Block(BaseModel):
             if isinstance(value, bool) and type(getattr(block, names[key])) in (int, float):
                 raise InputError(f"Expected a number, but found {str(value).lower()}.", (key,))
         return block
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema)["properties"]
+        for name, text in field_descriptions(cls).items():
+            properties[name]["description"] = text
+        return schema
 
 
 def _existing_file(value: Any, info: ValidationInfo) -> Path:
