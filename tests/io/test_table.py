@@ -26,6 +26,9 @@ def test_short_tables_are_plain_to_read(tmp_path):
     columns = {"n": np.array([1, 2]), "x": [-0.1, np.nan], "status": ["ok", None]}
     write_table(tmp_path / "t.csv", columns)
     assert (tmp_path / "t.csv").read_text() == "n,x,status\n1,-0.1,ok\n2,,\n"
+    for first, line in ((1e-7 / 3, "3.33333333333e-08,2"), (np.nan, ",2")):
+        write_table(tmp_path / "t.csv", {"x": [first, -0.1], "y": np.array([2, np.inf])})
+        assert (tmp_path / "t.csv").read_text() == f"x,y\n{line}\n-0.1,inf\n"
     with pytest.raises(ValueError, match="differ in length"):
         write_table(tmp_path / "t.csv", {"a": [1], "b": []})
 

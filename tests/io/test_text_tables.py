@@ -1,6 +1,7 @@
 """A table gives the same record however it was saved, or a message that names the cause."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -191,3 +192,12 @@ def test_any_table_comes_back(tmp_path_factory, rows, marks, spelling, above, li
     record = load(path, {"a": "displacement", "b": "displacement"})
     assert record.sample_rate_hz == 4
     assert_allclose(record.columns(("a", "b")), table, rtol=1e-12)
+
+
+def test_a_short_plain_table_needs_no_pandas_and_reads_as_a_long_one(tmp_path, monkeypatch):
+    path = saved(tmp_path, CLEAN)
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "pandas", None)
+        assert_matches(load(path), COLUMNS)
+    monkeypatch.setattr(delimited, "_SHORT_CHARACTERS", 100)
+    assert_matches(load(path), COLUMNS)

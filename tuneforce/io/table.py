@@ -37,14 +37,13 @@ def write_table(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -
         raise ValueError(f"The columns of {path.name} differ in length: {sorted(lengths)}")
     rows = max(lengths, default=0)
     block_rows = max(1, _CELLS_PER_BLOCK // max(1, len(columns)))
-    vectorise = rows * len(columns) >= _LONG_TABLE_CELLS and all(
-        np.asarray(column).dtype.kind == "f" for column in columns.values()
-    )
+    only_floats = all(np.asarray(column).dtype.kind == "f" for column in columns.values())
+    format_floats = _exponent_rows if rows * len(columns) >= _LONG_TABLE_CELLS else _shortest_rows
     with path.open("wb") as file:
         file.write(_format_cells([[name] for name in columns]))
         for start in range(0, rows, block_rows):
             block = [column[start : start + block_rows] for column in columns.values()]
-            fast = _format_floats(np.column_stack(block).astype(float)) if vectorise else None
+            fast = format_floats(np.column_stack(block).astype(float)) if only_floats else None
             file.write(fast or _format_cells(block))
 
 
@@ -86,6 +85,14 @@ def _format_cell(value: Any) -> str:
     return "" if value is None else guard(str(value))
 
 
+def _shortest_rows(values: Float[np.ndarray, "row column"]) -> bytes | None:
+    """What `_format_cells` gives, in one call, or None if a value is missing."""
+    if np.isnan(values).any():
+        return None
+    row = ",".join(["%.12g"] * values.shape[1]) + "\n"
+    return (row * len(values) % tuple(values.ravel().tolist())).encode()
+
+
 @cache
 def _lookup_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Pieces of `-d.dd|dddd|dddd|de+xx,` as bytes, and the powers of ten that go with them."""
@@ -99,7 +106,7 @@ def _lookup_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
-def _format_floats(values: Float[np.ndarray, "row column"]) -> bytes | None:
+def _exponent_rows(values: Float[np.ndarray, "row column"]) -> bytes | None:
     """Rows in exponent form by table look-up, or None if a value needs the general path."""
     size = np.abs(values)
     if not np.all((size < 1e98) & ((size > 1e-98) | (size == 0))):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 from scipy import sparse
-from scipy.sparse import csgraph
 
 # Below this size, dense algebra beats the bookkeeping.
 _LEAF_SIZE = 160
@@ -45,6 +44,8 @@ def _dissect(graph: sparse.csr_array, rows: Int[np.ndarray, " row"]) -> Iterator
 
 def _halves(graph: sparse.csr_array) -> Iterator[Bool[np.ndarray, " row"]]:
     """Candidate bisections: between loose pieces, or midway between far-apart vertices."""
+    from scipy.sparse import csgraph
+
     size = graph.shape[0]
     # The graph is symmetric, and the directed routines do not copy it.
     count, pieces = csgraph.connected_components(graph, connection="strong")
@@ -70,6 +71,8 @@ def _halves(graph: sparse.csr_array) -> Iterator[Bool[np.ndarray, " row"]]:
 
 def _distances(graph: sparse.csr_array, start: int) -> Int[np.ndarray, " row"]:
     """Depths in the breadth-first tree, by pointer doubling."""
+    from scipy.sparse import csgraph
+
     _, parents = csgraph.breadth_first_order(graph, start)
     depths = (parents >= 0).astype(int)
     parents[start] = start

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CELLS_PER_BLOCK = 1 << 20
+# NumPy reads a table of up to this length in less time than pandas takes to be imported.
+_SHORT_CHARACTERS = 1 << 24
 _HEAD_LINES = 1000
 _HEAD_CHARACTERS = 2_000_000
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```|\x1a")
@@ -77,6 +79,35 @@ class Table:
 
     def fetch(self, signals: Sequence[int], clocks: Sequence[int]) -> dict[int, np.ndarray]:
         """The wanted columns, without the table's empty rows."""
+        with self.opener() as file, reading(self.label, "a text table"):
+            if (table := self._short_and_plain(file)) is None:
+                return self._fetch_in_blocks(signals, clocks)
+            fetched = {column: table[:, column].copy() for column in (*signals, *clocks)}
+            last_line = self.layout.first_line + len(table)
+            self._check_ending(file.tail, last_line, [fetched[column] for column in signals])
+        return fetched
+
+    def _short_and_plain(self, file: TextFile) -> np.ndarray | None:
+        """The whole table, if it is short and has a finite number with a point in every cell."""
+        layout = self.layout
+        if (self.decimal or layout.decimal) != ".":
+            return None
+        for _ in range(layout.first_line):
+            file.readline()
+        if len(body := file.read(_SHORT_CHARACTERS)) == _SHORT_CHARACTERS:
+            return None
+        lines = body.rstrip("\n").split("\n")
+        separator = None if layout.separator == SPACES else layout.separator
+        try:
+            table = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        is_full = table.shape == (len(lines), len(layout.headings))
+        return table if is_full and np.isfinite(table).all() else None
+
+    def _fetch_in_blocks(
+        self, signals: Sequence[int], clocks: Sequence[int]
+    ) -> dict[int, np.ndarray]:
         # A bytearray grows in place, where joining blocks would need the memory twice.
         buffers = {column: bytearray() for column in (*signals, *clocks)}
         types: dict[int, np.dtype] = {}
