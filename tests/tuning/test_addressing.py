@@ -26,7 +26,7 @@ def build(estimator):
     names = "legs", "brace [1.5]", "7"
     model = replace(system.structure, stiffness_parts=parts, mass_parts=parts, part_names=names)
     system = for_estimator(_rebuilt(system, {}, structure=model), estimator)
-    required = [slot.path for slot in system.layout.slots if np.isnan(slot.default)]
+    required = [slot.path for slot in system.layout.slots if slot.default is None]
     return system.with_values({path: 1 / (2 + i) for i, path in enumerate(required)})
 
 

@@ -77,7 +77,7 @@ class System:
         """The value at a study path, or its default where it is left out."""
         slot, place = self.layout.find(path)
         value = self.values[place].reshape(slot.shape)
-        if np.isnan(slot.default):
+        if slot.default is None:
             return value
         return _library(value).where(value != value, slot.default, value)
 

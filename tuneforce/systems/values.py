@@ -12,11 +12,11 @@ from tuneforce.errors import InputError
 
 @dataclass(frozen=True)
 class Slot:
-    """One number or array. `default` stands in while it is left out; NaN means there is none."""
+    """One number or array. `default`, if there is one, stands in while it is left out."""
 
     path: str
     shape: tuple[int, ...] = ()
-    default: float = math.nan
+    default: float | None = None
     positive: bool = True
 
     @property
@@ -48,7 +48,9 @@ class Layout:
 
     @cached_property
     def defaults(self) -> np.ndarray:
-        return np.repeat([slot.default for slot in self.slots], [slot.size for slot in self.slots])
+        """NaN where a slot has none."""
+        defaults = np.array([slot.default for slot in self.slots], dtype=float)
+        return np.repeat(defaults, [slot.size for slot in self.slots])
 
     def __contains__(self, path: str) -> bool:
         return path in self._places

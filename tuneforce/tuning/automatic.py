@@ -27,7 +27,7 @@ _MODEL = "Correcting the model"
 
 
 def _is_complete(system: System) -> bool:
-    needed = (slot.path for slot in system.layout.slots if np.isnan(slot.default))
+    needed = (slot.path for slot in system.layout.slots if slot.default is None)
     return (
         all(force.prior for force in system.unknown_forces)
         and (system.envelope is not None or not transient_terms(system))
