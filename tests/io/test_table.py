@@ -42,3 +42,9 @@ def test_long_tables_keep_twelve_digits_of_any_float(tmp_path):
     assert_allclose(np.column_stack([*read_table(tmp_path / "t.csv").values()]), values, rtol=6e-12)
     first = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True, max_rows=2)[0]
     assert_array_equal(first.tolist(), [0, 1000, 1e-6, 1e5])
+
+
+def test_the_words_true_and_false_stay_words(tmp_path):
+    columns = {"flag": [True, False], "word": ["true", "false"], "sparse": ["true", ""]}
+    write_table(tmp_path / "t.csv", columns)
+    assert {name: c.tolist() for name, c in read_table(tmp_path / "t.csv").items()} == columns

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -51,11 +51,15 @@ def read_table(path: Path, text: Collection[str] = ()) -> dict[str, np.ndarray]:
     """The columns that `write_table` wrote. Those in `text` stay text even if they look numeric."""
     import pandas as pd
 
+    read = partial(pd.read_csv, path, keep_default_na=False, na_values=[""])
     first_bytes(path, 1)
     with reading(path.name, "a result table"):
-        frame = pd.read_csv(
-            path, dtype={guard(name): str for name in text}, keep_default_na=False, na_values=[""]
-        )
+        frame = read(dtype={guard(name): str for name in text})
+        # pandas takes the words true and false for flags, which are written as True and False.
+        if unsure := [name for name, column in frame.items() if column.dtype in (bool, object)]:
+            for name, words in read(dtype=str)[unsure].items():
+                if not words.isin(["True", "False"]).all():
+                    frame[name] = words
     return {
         unguard(name): column.to_numpy()
         if pd.api.types.is_numeric_dtype(column)
