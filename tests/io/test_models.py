@@ -201,3 +201,12 @@ def test_a_complex_mode_in_millimetres_gives_the_same_receptance(tmp_path):
     vertical = modes.shapes[[modes.dofs.index((node, "z")) for node in (5, 9)]]
     assert_allclose(vertical @ vertical.T / modes.modal_masses, np.outer(shape, shape) / mass, 1e-4)
     assert modes.warnings == ()
+
+
+def test_a_complex_mode_with_rotations_is_refused_with_a_remedy(tmp_path):
+    values = f"{1:13.5e}" * 6
+    kinds = ["".join(f"{n:10}" for n in row) for row in ((1, 3, 3, 8, 5, 6), (2, 6, 1, 1))]
+    lines = ["    -1", "    55", *["NONE"] * 5, *kinds, values, f"{7:10}", values, values, "    -1"]
+    (tmp_path / "m.uff").write_text("\n".join(lines) + "\n")
+    with pytest.raises(InputError, match="complex ones with translations only"):
+        read_mode_shapes(tmp_path / "m.uff")

@@ -11,7 +11,7 @@ from tuneforce.errors import InputError
 from tuneforce.io.access import damaged
 from tuneforce.io.formats import detect_format
 from tuneforce.io.matrices.labelled import DIRECTIONS, Dof
-from tuneforce.io.readers.uff_sets import KIND, open_datasets
+from tuneforce.io.readers.uff_sets import KIND, Datasets, open_datasets
 
 _NODAL_DATA_SET = 55
 _NORMAL_MODE, _COMPLEX_MODES = 2, (3, 7)
@@ -36,7 +36,7 @@ def read_mode_shapes(path: Path) -> ModeShapes:
     if detect_format(path) != "uff":
         raise InputError(f"{path.name} is not a Universal File. Export the modes as dataset 55.")
     with open_datasets(path) as sets:
-        datasets = [sets.read(index) for index in sets.indices(_NODAL_DATA_SET)]
+        datasets = [_read(sets, index, path.name) for index in sets.indices(_NODAL_DATA_SET)]
         modes = [dataset for dataset in datasets if _is_mode(dataset)]
         if not modes:
             raise InputError(
@@ -75,6 +75,16 @@ def read_mode_shapes(path: Path) -> ModeShapes:
         dofs,
         tuple(warnings),
     )
+
+
+def _read(sets: Datasets, index: int, label: str) -> dict[str, Any]:
+    try:
+        return sets.read(index)
+    except Exception as error:  # pyuff raises nothing more specific, and does not say why.
+        raise InputError(
+            f"Dataset {index + 1} of {label} is damaged, or is a complex mode with rotations, "
+            "which is not read. Export real modes, or complex ones with translations only."
+        ) from error
 
 
 def _is_mode(dataset: dict[str, Any]) -> bool:
