@@ -145,6 +145,16 @@ def test_loads_from_a_file_and_from_values(tmp_path):
         assert_same(channels(record), exact(FINE_SINE))
 
 
+def test_a_file_that_shakes_the_true_base_holds_an_acceleration(tmp_path):
+    table = np.column_stack([FINE_S, FINE_SINE])
+    np.savetxt(tmp_path / "quake.csv", table, delimiter=",", header="time,push [mm/s2]")
+    shaken = problem(
+        simulation__loads={"push": {"type": "file", "file": tmp_path / "quake.csv"}},
+        simulation__locations={"push": {"base": "x"}},
+    )
+    np.testing.assert_allclose(shaken.reference["push"], 1e-3 * FINE_SINE[::8], atol=1e-12)
+
+
 def test_ice_locks_in_on_the_first_true_frequency():
     ice = problem(
         simulation__loads={"push": {"type": "ice", "thickness": 0.15, "width": 0.8}},

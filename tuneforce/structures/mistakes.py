@@ -1,4 +1,4 @@
-"""Say what is wrong in a structure, and where."""
+"""Say what is wrong in a study, and where."""
 
 import difflib
 from collections.abc import Collection, Iterator

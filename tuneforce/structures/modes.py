@@ -14,9 +14,8 @@ from tuneforce.structures.structure import Structure
 
 # The filter's cost grows with the cube of the number of modes.
 DEFAULT_MODE_LIMIT = 40
-MAX_MODES = 1000
 # Modes a little above the Nyquist frequency still amplify the forces below it.
-_NYQUIST_MARGIN = 1.25
+NYQUIST_MARGIN = 1.25
 _DENSE_LIMIT = 600
 # Solved beyond those asked for: they tell rigid from elastic, and the bands want a few more.
 _SPARE_MODES = 10
@@ -159,7 +158,7 @@ def choose_mode_count(
         return stated, solution.warnings
     modes = solution.lowest(DEFAULT_MODE_LIMIT + 1)
     frequencies = modes.frequencies_hz
-    reach_hz = _NYQUIST_MARGIN * sample_rate_hz / 2 if sample_rate_hz else np.inf
+    reach_hz = NYQUIST_MARGIN * sample_rate_hz / 2 if sample_rate_hz else np.inf
     count = min(max(int(np.sum(frequencies <= reach_hz)), modes.rigid_count + 1), len(modes))
     # Half of a repeated pair would give the structure an arbitrary preferred direction.
     splits_pair = np.append(np.isclose(frequencies[:-1], frequencies[1:], atol=0), False)

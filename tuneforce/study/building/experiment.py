@@ -2,27 +2,27 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from tuneforce.errors import InputError
 from tuneforce.simulation.experiment import Experiment, NoiseSource
 from tuneforce.simulation.loads import Term
+from tuneforce.structures.mistakes import within
 from tuneforce.study.building.record import load_record
 from tuneforce.study.document.paths import suggestion
-from tuneforce.study.schema.channels import Sensor, SensorType
+from tuneforce.study.schema.channels import Force, Sensor, SensorType
 from tuneforce.study.schema.data import Data
 from tuneforce.study.schema.loads import Ice, Load, Pulse, Ramp, Random, Recorded, Step
 from tuneforce.study.schema.root import Study
-from tuneforce.study.schema.simulation import Simulation, correlation_matrix
+from tuneforce.study.schema.simulation import Simulation
 
 MIN_SAMPLES = 16
 # Loads at every substep and channels at every sample: 1.6 GB of numbers.
 MAX_VALUES = 200_000_000
 
 _Key = tuple[str | int, ...]
-_SENSOR_TYPES = SensorType.__args__  # type: ignore[attr-defined]
 
 
 def build_experiment(
@@ -42,7 +42,7 @@ def build_experiment(
         for number, load in enumerate(terms):
             key = ("simulation", "loads", name, number)
             if isinstance(load, Recorded):
-                arguments = _samples(load, name, study, sample_rate_hz, key)
+                arguments = _samples(load, name, study, block, sample_rate_hz, key)
             else:
                 arguments = _arguments(load, sample_rate_hz, first_frequency_hz, key)
             loads[name] += (_term(load, arguments, key),)
@@ -120,17 +120,14 @@ def _arguments(
 
 
 def _samples(
-    load: Recorded, name: str, study: Study, sample_rate_hz: float, key: _Key
+    load: Recorded, name: str, study: Study, block: Simulation, sample_rate_hz: float, key: _Key
 ) -> dict[str, Any]:
     values, rate_hz = load.values, load.sample_rate_hz
     if values is None:
         column = load.column or name
-        moves_base = any(
-            place.base for force in study.forces if force.name == name for place in force.at or ()
-        )
         record = load_record(
             Data(file=load.file),
-            {column: "acceleration" if moves_base else "force"},
+            {column: _true_quantity(study, block, name)},
             sample_rate_hz=rate_hz,
             free=True,
             key=key,
@@ -143,6 +140,12 @@ def _samples(
             key,
         )
     return {"values": load.scale * values, "sample_rate_hz": rate_hz or sample_rate_hz}
+
+
+def _true_quantity(study: Study, block: Simulation, name: str) -> str:
+    if name in block.locations:
+        return Force(name=name, at=block.locations[name]).quantity
+    return next(force.quantity for force in study.forces if force.name == name)
 
 
 def _timing(
@@ -191,7 +194,7 @@ def _noise_sources(
             found = [word] if word in names else [s.name for s in sensors if s.type == word]
             chosen += [name for name in found if name not in chosen]
             # No error, since a variant of the study may have left this sensor out.
-            if not found and word not in _SENSOR_TYPES:
+            if not found and word not in get_args(SensorType):
                 warnings.append(
                     f"`simulation.noise` names {word}, which is no sensor of this study, so it "
                     f"gets no noise. {suggestion(word, names)}"
@@ -200,11 +203,26 @@ def _noise_sources(
             continue
         correlation = None
         if noise.correlation is not None:
-            try:
-                correlation = correlation_matrix(noise.correlation, len(chosen))
-            except InputError as error:
-                key = ("simulation", "noise", number, "correlation")
-                raise InputError(str(error), key) from None
+            with within("simulation", "noise", number, "correlation"):
+                correlation = _correlation_matrix(noise.correlation, len(chosen))
         size = noise.share or noise.std or 0.0
         sources.append(NoiseSource(tuple(chosen), size, noise.std is None, correlation))
     return tuple(sources)
+
+
+def _correlation_matrix(stated: np.ndarray, count: int) -> np.ndarray:
+    """The matrix that `SimulatedNoise.correlation` means for so many sensors."""
+    matrix = np.where(np.eye(count), 1.0, stated) if stated.ndim == 0 else stated
+    if matrix.shape != (count, count):
+        raise InputError(
+            f"The correlation has the shape {matrix.shape}, but applies to {count} sensors. "
+            "Give a row and a column for each, or one number."
+        )
+    symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise InputError(
+            f"No noise on {count} sensors has this correlation. Give a number from "
+            f"{-1 / max(count - 1, 1):.2g} to 1, or a positive semi-definite, symmetric matrix "
+            "with a diagonal of 1."
+        )
+    return matrix

@@ -10,6 +10,8 @@ from tuneforce.io.records.record import Record
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
+from tuneforce.structures.resolution import coarseness_warnings
+from tuneforce.study.building.doubts import doubtful_channels
 from tuneforce.study.building.record import load_record
 from tuneforce.study.building.structure import build_structure
 from tuneforce.study.building.system import build_system, kept_modes
@@ -22,6 +24,8 @@ from tuneforce.systems.variations import with_channels
 
 # Where nothing gives a sample rate, the highest kept mode gets this many samples per cycle.
 _SAMPLES_PER_CYCLE = 4
+# Without a sample rate, the mesh is judged by so many of the lowest modes.
+_MODES_OF_INTEREST = 6
 
 
 def prepare(study: Study, progress: Progress = silent, like: Problem | None = None) -> Problem:
@@ -49,9 +53,12 @@ def prepare(study: Study, progress: Progress = silent, like: Problem | None = No
             sample_rate_hz = float(f"{_SAMPLES_PER_CYCLE * max(frequencies_hz.max(), 1):.2g}")
             warnings.append(
                 f"The study has no record and no `sample_rate_hz`, so {sample_rate_hz:g} Hz is "
-                "assumed. State the rate at which you will measure."
+                "assumed, which is fast enough for every mode. State the rate at which you will "
+                "measure, to have it checked."
             )
         system = build_system(study, structure, sample_rate_hz)
+        if isinstance(structure, Eigensolution):
+            warnings += doubtful_channels(study, structure.structure)
         if record is None and study.simulation is not None:
             from tuneforce.study.building.simulation import simulate_record
 
@@ -91,7 +98,16 @@ def _describe(
             f"The structure states no damping, so {ASSUMED_DAMPING_RATIO:.0%} of critical is "
             "assumed in every mode. If you know it, add `damping: {type: modal, ratio: ...}`.",
         )
-    return structure.lowest(count).frequencies_hz, list(warnings)
+    frequencies_hz = structure.lowest(count).frequencies_hz
+    if mesh := structure.structure.mesh:
+        warnings += tuple(coarseness_warnings(mesh, _of_interest(frequencies_hz, sample_rate_hz)))
+    return frequencies_hz, list(warnings)
+
+
+def _of_interest(frequencies_hz: np.ndarray, sample_rate_hz: float | None) -> np.ndarray:
+    if sample_rate_hz is None:
+        return frequencies_hz[:_MODES_OF_INTEREST]
+    return frequencies_hz[frequencies_hz <= sample_rate_hz / 2]
 
 
 def _measured_record(study: Study, structure: AnyStructure) -> Record:

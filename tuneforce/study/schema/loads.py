@@ -120,7 +120,7 @@ class Recorded(Timed):
     """The default is the force's name."""
     values: Numbers | None = None
     sample_rate_hz: Positive | None = None
-    """The default is the file's own rate, or else the study's."""
+    """The default is a file's own rate, and for `values` the study's."""
     scale: float = 1.0
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """What `at:` takes."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
@@ -10,7 +10,7 @@ from tuneforce.study.schema.base import Block, Name, OneOrMore
 MAX_PLACES = 100_000
 
 Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
-_AXES = ("x", "y", "z", "rx", "ry", "rz")
+_AXES = get_args(Axis)
 
 
 def _vector(value: Any, lengths: tuple[int, ...]) -> list[float] | None:

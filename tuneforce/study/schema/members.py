@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tuneforce.errors import InputError
 from tuneforce.study.schema.base import Block, Count, Name, OneOrMore
-from tuneforce.study.schema.location import Direction
+from tuneforce.study.schema.location import Axis, Direction
 
 MAX_ELEMENTS = 20_000
 
@@ -45,7 +45,7 @@ Coordinates = Annotated[
     list[Annotated[float, Field(gt=-1e30, lt=1e30)]], Field(min_length=2, max_length=3)
 ]
 # Per node, or per range of nodes such as `9-20`: the directions held.
-Supports = dict[Name, OneOrMore[Literal["x", "y", "z", "rx", "ry", "rz", "pinned", "fixed"]]]
+Supports = dict[Name, OneOrMore[Literal[Axis, "pinned", "fixed"]]]
 
 
 class Section(Block):

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from tuneforce.errors import InputError
@@ -109,21 +108,3 @@ def _with_files(value: Any, folder: Path) -> Any:
         except OSError:
             return value
     return value
-
-
-def correlation_matrix(stated: np.ndarray, count: int) -> np.ndarray:
-    """The matrix that `SimulatedNoise.correlation` means for so many sensors."""
-    matrix = np.where(np.eye(count), 1.0, stated) if stated.ndim == 0 else stated
-    if matrix.shape != (count, count):
-        raise InputError(
-            f"The correlation has the shape {matrix.shape}, but applies to {count} sensors. "
-            "Give a row and a column for each, or one number."
-        )
-    symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
-    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-9:
-        raise InputError(
-            f"No noise on {count} sensors has this correlation. Give a number from "
-            f"{-1 / max(count - 1, 1):.2g} to 1, or a positive semi-definite, symmetric matrix "
-            "with a diagonal of 1."
-        )
-    return matrix

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tuneforce.structures.modal_model import ModalModel
+from tuneforce.structures.modes import NYQUIST_MARGIN
 from tuneforce.systems.identifiability.assessment import Assessment
 from tuneforce.systems.system import System
 
@@ -14,8 +15,6 @@ from tuneforce.systems.system import System
 WEAK_RATIO = 10
 # Forces look alike if telling them apart multiplies the noise by this.
 ALIKE_RATIO = 30
-# The default choice of modes reaches this far above the Nyquist frequency, on purpose.
-_NYQUIST_MARGIN = 1.25
 _SLOW_SENSORS = "a strain gauge, a displacement sensor or a tiltmeter"
 
 
@@ -170,6 +169,8 @@ def _noise(system: System, facts: Assessment, setting: Setting) -> Iterator[Find
             if np.isfinite(size)
         )
         text = f"{when}, {setting.noise} {'typically ' * (kind == 'typical')}becomes {figures}."
+        if kind == "static" and _has_sensors_blind_at_rest(system, facts):
+            text += " Only strain, displacement and tilt have a part in that."
         best = np.where(comparable, sizes, np.inf).min(axis=1)
         weak = finite & (sizes > WEAK_RATIO * best) & ~warned
         warned |= weak
@@ -179,6 +180,14 @@ def _noise(system: System, facts: Assessment, setting: Setting) -> Iterator[Find
                 "narrow them, add a sensor that responds mainly to the force that is barely seen."
             )
         yield Finding("noise", "warning" if weak.any() else "ok", text)
+
+
+def _has_sensors_blind_at_rest(system: System, facts: Assessment) -> bool:
+    """On a free structure or a shaken base, an accelerometer does see a static load."""
+    model = system.structure
+    if not isinstance(model, ModalModel) or np.any(model.feedthrough):
+        return False
+    return bool(facts.frequencies_hz.all()) and any(model.derivatives[: len(system.sensors)])
 
 
 def _observability(system: System, facts: Assessment) -> Finding:
@@ -244,8 +253,9 @@ def _nyquist(system: System, facts: Assessment) -> Finding:
     if not len(above) or not isinstance(system.structure, ModalModel):
         return Finding("nyquist", "ok", f"Every mode of the model lies below {limit}.")
     text = f"The model has {_count(len(above), 'mode')} above {limit}, at {_hertz(above)}."
-    if above.max() <= _NYQUIST_MARGIN * nyquist_hz:
-        return Finding("nyquist", "note", f"{text} So close to it, they still shape the response.")
+    if above.max() <= NYQUIST_MARGIN * nyquist_hz:
+        text += " A mode so close to it still shapes the response below it, and is rightly kept."
+        return Finding("nyquist", "note", text)
     below = len(frequencies_hz) - len(above)
     if frequencies_hz[:below].any() or len(above) > 1:
         remedy = "Sample faster, or leave `structure.modes` out to keep only their static part."

@@ -1,0 +1,58 @@
+"""Valid models and channels that would silently give something else than the user means."""
+
+import numpy as np
+import pytest
+
+from tuneforce import load_study
+from tuneforce.study.building.problem import prepare
+
+CHAIN = {"type": "chain", "count": 2, "mass": 1, "stiffness": 1000}
+MODAL = {"type": "modal", "frequencies_hz": [3], "shapes": [[1], [2]]}
+SHAKEN = MODAL | {"participation": {"x": [0.6]}}
+
+
+@pytest.mark.parametrize(
+    ("structure", "force", "sensor", "place", "warning"),
+    [
+        (CHAIN, {"dof": 1}, "strain", {"dof": 2}, "no strain"),
+        (CHAIN, {"dof": 1}, "tilt", {"dof": 2}, "no strain"),
+        (CHAIN, {"dof": 1}, "strain", {"dof": 1, "weight": 0.5}, None),
+        (CHAIN, {"dof": 1}, "strain", {"element": 2}, None),
+        (MODAL, {"dof": 1}, "strain", {"dof": 2}, None),
+        (SHAKEN, {"base": "x"}, "acceleration", {"dof": 2}, "relative to the base"),
+        (SHAKEN, {"base": "x"}, "strain", {"dof": 2}, None),
+        (SHAKEN | {"dofs": [[1, "x"], [2, "x"]]}, {"base": "x"}, "acceleration", {"dof": 2}, None),
+    ],
+)
+def test_only_a_doubtful_channel_draws_a_warning(structure, force, sensor, place, warning):
+    study = {
+        "version": 1,
+        "sample_rate_hz": 100,
+        "structure": structure | {"damping": 0.02},
+        "forces": [{"name": "push", "at": force}],
+        "sensors": [{"name": "probe", "type": sensor, "at": place}],
+    }
+    found = prepare(load_study(study)).warnings
+    assert [warning in text and "probe" in text for text in found] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("elements", [3, 4, 5, 6, 12])
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_a_beam_is_called_coarse_where_its_frequencies_are_2_percent_off(elements, dimensions):
+    """Between pins, mode n has the frequency n² π/2 · √(EI / ρA L⁴), which here is 100 n² Hz."""
+    inertia = 1e-3 * 8000 / 200e9 * (200 / np.pi) ** 2
+    section = {"young_modulus": 200e9, "density": 8000, "area": 1e-3, "inertia": inertia}
+    # Bending the other way would be far too coarse, but cannot happen.
+    section |= {"lateral_inertia": inertia / 1000, "torsion_constant": inertia}
+    structure = {
+        "type": "frame",
+        "dimensions": dimensions,
+        "beam": {"length": 1, "elements": elements},
+        "sections": {"bar": section},
+        "directions": ["y", "rz"] if dimensions == 2 else ["z", "ry"],
+        "supports": {1: "pinned", elements + 1: "pinned"},
+        "modes": 4,
+    }
+    problem = prepare(load_study({"version": 1, "structure": structure}))
+    is_off = problem.frequencies_hz[-1] > 1.02 * 1600
+    assert ["too coarse" in text for text in problem.warnings] == [True] * int(is_off)
