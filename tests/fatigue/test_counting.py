@@ -29,10 +29,10 @@ def test_astm_example():
 
 def test_category_36_limits():
     curve = eurocode_curve(36)
-    assert curve.strength(2e6) == pytest.approx(36e6)
-    assert curve.strength(5e6) == pytest.approx(26.5e6, abs=0.05e6)
-    # The standard's rounded factors give 14.5 or 14.6.
-    assert curve.strength(1e8) == pytest.approx(14.5e6, abs=0.1e6)
+    category, *around_knee = 1 / curve.damage_per_cycle(np.array([36e6, 26.55e6, 26.45e6]))
+    assert category == pytest.approx(2e6)
+    assert around_knee[0] < 5e6 < around_knee[1]
+    # The standard's rounded factors give a cut-off of 14.5 or 14.6.
     below, above = curve.damage_per_cycle(np.array([14.5e6, 14.6e6]))
     assert below == 0
     assert above == pytest.approx(1e-8, rel=0.02)

@@ -89,3 +89,15 @@ def test_a_force_that_no_calibration_holds_is_named(study):
     changes["forces"] = [{"name": "shaker"}, {"name": "hammer"}]
     with pytest.raises(InputError, match="'hammer' acts in no calibration"):
         check_study(tuneforce.load_study(study, changes))
+
+
+def test_its_stream_equals_the_causal_run_beside_a_dead_sensor(study, run):
+    values = study["data"]["values"] | {"a": np.zeros(512)}
+    changes = {"data.values": values, "estimator.smooth": False}
+    causal = tuneforce.run(tuneforce.load_study(run[0].study, changes))
+    stream = tuneforce.Stream(causal)
+    live = stream.push(values)
+    assert stream.inputs == ("a", "b") and causal.summary["record"]["dead"] == ["a"]
+    for position, name in enumerate(stream.outputs):
+        for found, column in ((live.mean, name), (live.std, f"{name}_std")):
+            np.testing.assert_allclose(found[:, position], causal.estimates[column], atol=1e-8)

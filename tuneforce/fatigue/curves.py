@@ -27,12 +27,6 @@ class Curve:
         drops = (cycles[:-1] / cycles[1:]) ** (1 / slopes[:-1])
         return cycles, self.stress_range * np.cumprod([1.0, *drops]), slopes
 
-    def strength(self, endured: float) -> float:
-        """The range that is endured for this many cycles."""
-        cycles, ranges, slopes = self._lines()
-        line = np.searchsorted(cycles[1:], endured)
-        return float(ranges[line] * (cycles[line] / endured) ** (1 / slopes[line]))
-
     def damage_per_cycle(self, applied: Float[np.ndarray, " cycle"]) -> Float[np.ndarray, " cycle"]:
         """One over the endurance of each range."""
         cycles, ranges, slopes = self._lines()

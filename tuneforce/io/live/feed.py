@@ -10,8 +10,6 @@ from jaxtyping import Float
 
 Rows = Float[np.ndarray, "time column"]
 
-# Loggers mark an overload with 9.9e37 and the like, and no reading comes near it.
-LARGEST_READING = 1e30
 MAX_BRIDGED_SAMPLES = 100_000
 _BRIDGED_AT_ONCE = 4096
 

@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from tuneforce.errors import InputError
+from tuneforce.io.limits import MAX_READING
 from tuneforce.io.live.datagrams import read_datagrams
-from tuneforce.io.live.feed import LARGEST_READING, Faults, Rows
+from tuneforce.io.live.feed import Faults, Rows
 from tuneforce.io.live.lines import LineParser, find_separator, headings, read_lines
 from tuneforce.io.records.conditioning import scale_to_si
 from tuneforce.io.records.source import Column, Source, split_time_unit
@@ -38,15 +39,13 @@ class _Wiring:
     seconds_per_tick: float
 
     def batch(self, ticks: np.ndarray | None, readings: Rows, faults: Faults) -> Batch:
-        if wild := int(np.sum(np.abs(readings) > LARGEST_READING)):
-            faults.add(
-                "wild values", f"A value beyond {LARGEST_READING:g} counts as missing.", wild
-            )
+        if wild := int(np.sum(np.abs(readings) > MAX_READING)):
+            faults.add("wild values", f"A value beyond {MAX_READING:g} counts as missing.", wild)
         if missing := int(np.isnan(readings).sum()):
             faults.add("missing values", "Bridged a missing value.", missing)
         if ticks is None:
             ticks = np.full(len(readings), np.nan)
-        stamps_s = np.where(np.abs(ticks) < LARGEST_READING, ticks, np.nan) * self.seconds_per_tick
+        stamps_s = np.where(np.abs(ticks) < MAX_READING, ticks, np.nan) * self.seconds_per_tick
         with np.errstate(over="ignore"):
             return stamps_s, readings * self.factors
 

@@ -11,7 +11,7 @@ import numpy as np
 from tuneforce.errors import InputError
 from tuneforce.estimators.contract import Estimate
 from tuneforce.estimators.live import LiveFilter
-from tuneforce.io.live.feed import LARGEST_READING
+from tuneforce.io.limits import MAX_READING
 from tuneforce.io.records.record import Conversion
 from tuneforce.io.text.encoding import read_text
 from tuneforce.study.blocks.fatigue.places import Spot, find_spots, reading_members
@@ -22,9 +22,9 @@ from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.document.paths import suggestion
 from tuneforce.study.schema.root import Study
+from tuneforce.study.storage.files import replace_file
 from tuneforce.study.storage.resolving import with_stored_envelope
 from tuneforce.study.storage.result import Result, load_result
-from tuneforce.study.storage.store import replace_file
 from tuneforce.study.streaming.damage import LiveDamage
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_stationary, with_channels
@@ -92,7 +92,7 @@ class Stream:
         `mean` and `std` are in SI units, shaped `(output,)` or `(time, output)`.
         """
         readings = self._as_array(samples).take(self._used, axis=-1)
-        readings[np.abs(readings) > LARGEST_READING] = np.nan
+        readings[np.abs(readings) > MAX_READING] = np.nan
         for position, marker in self._markers:
             column = readings[..., position]
             # A float32 logger rounds its marker.
