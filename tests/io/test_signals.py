@@ -9,6 +9,7 @@ from scipy import constants
 
 from tests.io.reading import assert_matches, load, signals
 from tuneforce.errors import InputError
+from tuneforce.io.records.conditioning import decimate
 from tuneforce.io.units import UNITS, factor_to_si
 from tuneforce.study.schema.data import Data
 
@@ -157,13 +158,15 @@ def test_removing_a_mean_strain_is_told_and_a_tare_may_lie_outside_the_window():
 
 def test_decimation_keeps_the_band_in_phase_and_stops_aliases():
     time = np.arange(4000) / 1000
-    kept, alias = np.sin(2 * np.pi * 110 * time), np.sin(2 * np.pi * 140 * time)
+    # At 0.92 and 1.08 of the new Nyquist frequency.
+    kept, alias = np.sin(2 * np.pi * 115 * time), np.sin(2 * np.pi * 135 * time)
     values = {"time": time, "acc_1": kept + alias, "strain_1": 5 + kept}
     values["strain_1"][2000:2040] = np.nan
     record = load(values, decimate=4)
     assert record.sample_rate_hz == 250
     assert_allclose(record.time_s, time[::4])
     assert_allclose(record.channels["acc_1"][40:-40], kept[::4][40:-40], atol=3e-4)
+    assert np.abs(decimate(alias, 4)[40:-40]).max() < 10 ** (-80 / 20)
     assert_allclose(record.channels["strain_1"][40:450], 5 + kept[::4][40:450], atol=3e-4)
     assert_array_equal(np.flatnonzero(np.isnan(record.channels["strain_1"])), range(500, 511))
 
