@@ -22,15 +22,24 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return threadpool_limits(1, "blas")
 
 
-def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """Map over a few threads, in order. One run of a compiled filter keeps only one core busy."""
+def _thread_count() -> int:
     # Worker processes announce their share of the cores in this variable.
     share = os.environ.get("OMP_NUM_THREADS", "")
-    threads = min(
-        int(share) if share.isdigit() else _MOST_THREADS, os.cpu_count() or 1, _MOST_THREADS
-    )
-    items = iter(items)
-    with ThreadPoolExecutor(max(threads, 1)) as pool:
+    wanted = max(int(share), 1) if share.isdigit() else _MOST_THREADS
+    return min(wanted, os.cpu_count() or 1, _MOST_THREADS)
+
+
+def together(first: Callable[[], _Item], second: Callable[[], _Result]) -> tuple[_Item, _Result]:
+    """Run two tasks at once, since either may wait for a compilation. `first` keeps this thread."""
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        return first(), other.result()
+
+
+def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Map over a few threads, in order. One run of a compiled filter keeps only one core busy."""
+    items, threads = iter(items), _thread_count()
+    with ThreadPoolExecutor(threads) as pool:
         # A few at a time, which bounds the memory and lets an interrupt through.
-        while batch := list(islice(items, 4 * max(threads, 1))):
+        while batch := list(islice(items, 4 * threads)):
             yield from pool.map(function, batch)

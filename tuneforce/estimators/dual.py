@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from tuneforce.estimators.objections import assessed, no_direct_reading, too_few_sensors
-from tuneforce.estimators.observer import Gain, Model, Observer, corrected_cov, kalman_gain
+from tuneforce.estimators.observer import Gain, Model, Observer
+from tuneforce.kalman.correction import corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
 from tuneforce.systems.system import System
 from tuneforce.systems.values import Slot

@@ -11,7 +11,8 @@ from jax.scipy.linalg import block_diag, cho_factor, cho_solve
 from jaxtyping import Array, Bool
 
 from tuneforce.estimators import objections
-from tuneforce.estimators.observer import Gain, Model, Observer, corrected_cov, kalman_gain
+from tuneforce.estimators.observer import Gain, Model, Observer
+from tuneforce.kalman.correction import corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
 from tuneforce.systems.system import System
 

@@ -9,7 +9,6 @@ from a recursion of its own. It gives the band, which a method's internal covari
 that one knows nothing of the lag.
 """
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -17,11 +16,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+from jax.scipy.linalg import block_diag, solve_triangular
 from jaxtyping import Array, Bool, Float
 
 from tuneforce.estimators.contract import Estimate, Estimator, Signals, without_known_forces
-from tuneforce.kalman.lyapunov import Square, solve_lyapunov, symmetric
+from tuneforce.kalman.correction import corrected_cov, log_density, seen_noise, seen_rows
+from tuneforce.kalman.lyapunov import Square, solve_lyapunov
 from tuneforce.kalman.model import Innovations
 from tuneforce.kalman.riccati import solve_riccati
 from tuneforce.systems.augment import augment, force_model
@@ -53,12 +53,10 @@ class Model(NamedTuple):
         return jnp.hstack([self.observation, self.feedthrough])
 
     def seen_by(self, present: Bool[Array, " sensor"]) -> "Model":
-        """A missing channel becomes a reading of nothing with unit noise, which gets no gain."""
-        both = jnp.outer(present, present)
         return self._replace(
-            observation=present[:, None] * self.observation,
-            feedthrough=present[:, None] * self.feedthrough,
-            noise_cov=jnp.where(both, self.noise_cov, jnp.eye(len(present))),
+            observation=seen_rows(self.observation, present),
+            feedthrough=seen_rows(self.feedthrough, present),
+            noise_cov=seen_noise(self.noise_cov, present),
         )
 
 
@@ -81,16 +79,6 @@ class _Row(NamedTuple):
     estimate: Estimate
     whitened: Float[Array, " sensor"]
     log_likelihood: Float[Array, ""]
-
-
-def kalman_gain(P: Square, C: Array, R: Array) -> Array:
-    return cho_solve(cho_factor(C @ P @ C.T + R), C @ P).T
-
-
-def corrected_cov(P: Square, K: Array, C: Array, R: Array) -> Square:
-    """The covariance after a correction by any gain K: Joseph's form, by low-rank products."""
-    reduced = P - K @ (C @ P)
-    return symmetric(reduced - (reduced @ C.T - K @ R) @ K.T)
 
 
 def change_cov(system: System) -> Float[Array, "force force"]:
@@ -156,8 +144,6 @@ class Observer(Estimator):
 
         factor = jnp.linalg.cholesky(C @ state.error_cov[:size, :size] @ C.T + R)
         whitened = solve_triangular(factor, innovation, lower=True)
-        squares = whitened @ whitened + present.sum() * math.log(2 * math.pi)
-        log_likelihood = -squares / 2 - jnp.log(jnp.diag(factor)).sum()
 
         padding = (0, len(state.error_cov) - size), (0, 0)
         cov = corrected_cov(state.error_cov, jnp.pad(K, padding), jnp.pad(C, padding[::-1]), R)
@@ -165,7 +151,7 @@ class Observer(Estimator):
         estimate = Estimate(readout @ mean, jnp.sqrt(jnp.maximum(variance, np.finfo(float).tiny)))
         cov = error_transition @ cov @ error_transition.T + error_process_cov
         following = _State(model.held_transition() @ mean, memory, cov)
-        return following, _Row(estimate, whitened, log_likelihood)
+        return following, _Row(estimate, whitened, log_density(whitened, factor, present))
 
     def step(
         self, constants: _Constants, state: _State, measurement: Float[Array, " sensor"]

@@ -1,6 +1,7 @@
 """Linear recursions taken a block of samples at a time, as a few large matrix products."""
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -72,6 +73,11 @@ def to_block_end(A: Square, B: Float[Array, "state input"]) -> Float[Array, "BLO
     return stacked(times_powers(B.T, A.T)[::-1])
 
 
+def _recurse(F: Square, drive: Array, start: Array, reverse: bool) -> tuple[Array, Array]:
+    return jax.lax.scan(lambda x, push: (F @ x + push, x), start, drive, reverse=reverse)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(3,))
 def accumulate(
     F: Square,
     drive: Float[Array, "step state"],
@@ -79,7 +85,17 @@ def accumulate(
     reverse: bool = False,
 ) -> tuple[Float[Array, " state"], Float[Array, "step state"]]:
     """Run x ← F x + drive; return the last state and the state before each step."""
-    return jax.lax.scan(lambda x, push: (F @ x + push, x), start, drive, reverse=reverse)
+    return _recurse(F, drive, start, reverse)
+
+
+@accumulate.defjvp
+def _accumulated_change(
+    reverse: bool, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """The change of F acts as more drive: one matrix product, not an outer product per step."""
+    (F, drive, start), (dF, d_drive, d_start) = primals, tangents
+    last, states = accumulate(F, drive, start, reverse)
+    return (last, states), _recurse(F, d_drive + states @ dF.T, d_start, reverse)
 
 
 @jax.jit

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float
 
+from tuneforce.kalman.correction import corrected_cov, log_density, seen_noise, seen_rows
 from tuneforce.kalman.lyapunov import Square, symmetric
 from tuneforce.kalman.model import Bursts, LinearGaussian, Marginals
 from tuneforce.kalman.riccati import solve_riccati
@@ -44,16 +45,12 @@ def _update(
     model: LinearGaussian, belief: Belief, y: Float[Array, " sensor"], gaps: bool
 ) -> Update:
     present: Bool[Array, " sensor"] = ~jnp.isnan(y) if gaps else jnp.ones(len(y), dtype=bool)
-    # A missing channel becomes a reading of nothing with unit noise, which changes no state.
-    C = present[:, None] * model.observation
-    R = jnp.where(jnp.outer(present, present), model.noise_cov, jnp.eye(len(y)))
+    C, R = seen_rows(model.observation, present), seen_noise(model.noise_cov, present)
     factor = jnp.linalg.cholesky(C @ belief.cov @ C.T + R)
     whitener = solve_triangular(factor, jnp.eye(len(y)), lower=True)
     whitened, observation = whitener @ (jnp.where(present, y, 0.0) - C @ belief.mean), whitener @ C
-    squares = whitened @ whitened + present.sum() * math.log(2 * math.pi)
-    log_likelihood = -squares / 2 - jnp.log(jnp.diag(factor)).sum()
     gain, noise_cov = belief.cov @ observation.T, whitener @ R @ whitener.T
-    return Update(whitened, observation, gain, noise_cov, log_likelihood)
+    return Update(whitened, observation, gain, noise_cov, log_density(whitened, factor, present))
 
 
 def advance(
@@ -69,10 +66,7 @@ def advance(
     """
     A, update = model.transition, _update(model, belief, y, gaps)
     K, C = update.gain, update.observation
-    # Joseph's form, by low-rank products: an error in the gain enters only squared.
-    reduced = belief.cov - K @ K.T
-    filtered = reduced - (reduced @ C.T - K @ update.noise_cov) @ K.T
-    cov = A @ filtered @ A.T + model.process_cov
+    cov = A @ corrected_cov(belief.cov, K, C, update.noise_cov) @ A.T + model.process_cov
     if kicks is not None:
         cov += kicks @ kicks.T
     return Belief(A @ (belief.mean + K @ update.whitened), symmetric(cov)), update

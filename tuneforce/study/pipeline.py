@@ -13,9 +13,8 @@ from tuneforce.study.context import Context, Problem
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.checks import check_system
-from tuneforce.study.steps.diagnostics import diagnose
 from tuneforce.study.steps.modes import modes_section
-from tuneforce.study.steps.solution import solve
+from tuneforce.study.steps.solution import solve_and_diagnose
 from tuneforce.study.steps.spectra import spectra_section
 from tuneforce.study.steps.summary import problem_section, provenance, solution_section, strict_json
 from tuneforce.study.storage.fingerprint import Fingerprint
@@ -51,9 +50,8 @@ def run_study(
     sections.append(Section(checks.summary, checks.tables, warnings=checks.warnings))
     solution = None
     if problem.record is not None:
-        solution = solve(problem, progress)
-        sections.append(solution_section(problem, solution))
-        sections.append(diagnose(solution.system, solution.estimator, solution.signals))
+        solution, diagnosis = solve_and_diagnose(problem, progress)
+        sections += [solution_section(problem, solution), diagnosis]
         sections.append(spectra_section(problem, solution))
     sections.append(modes_section(problem, solution))
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)

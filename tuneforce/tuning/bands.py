@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation import compiled, side_by_side
+from tuneforce.compilation import compiled, side_by_side, together
 from tuneforce.estimators.contract import Estimate, Estimator, Signals, estimate_of, mean_of
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
@@ -73,13 +73,21 @@ def _with_bands(
 ) -> tuple[Outputs, Outputs]:
     system, signals = tuned.system, jax.device_put(signals)
     run = compiled(estimate_of, static=(0,), optimise=is_large(system, signals))
-    estimate = run(estimator, system, signals)
-    mean, std = np.asarray(estimate.mean), np.asarray(estimate.std)
+
+    def conditional() -> tuple[Outputs, Outputs]:
+        estimate = run(estimator, system, signals)
+        return np.asarray(estimate.mean), np.asarray(estimate.std)
+
+    def from_draws() -> Outputs | float:
+        return sum(shift**2 / len(tuned.draws) for shift in shifts(estimator, tuned, signals))
+
     if not estimator.smooth:
-        return mean, std
-    variance = std**2
-    for shift in shifts(estimator, tuned, signals):
-        variance += shift**2 / len(tuned.draws)
+        return conditional()
+    # A long record's memory is worth more than the time.
+    (mean, std), spread = (
+        (conditional(), from_draws()) if is_long(signals) else together(conditional, from_draws)
+    )
+    variance = std**2 + spread
     if richer is not None:
         variance += _truncation_variance(estimator, system, signals, richer, mean)
     return mean, np.sqrt(variance)

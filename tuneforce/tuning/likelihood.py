@@ -45,6 +45,12 @@ def _with_slopes(system: System, signals: Signals) -> tuple[Innovations, tuple]:
     return innovations, slopes
 
 
+def _slopes(system: System, signals: Signals) -> tuple[Array, tuple]:
+    """Without the innovations, which take two more passes over the record."""
+    innovations, slopes = _with_slopes(system, signals)
+    return innovations.log_likelihood, slopes
+
+
 def _respond(plant: Plant, forces: Float[Array, "time force"]) -> Array:
     return plant.response(forces)
 
@@ -77,8 +83,12 @@ class Likelihood:
         # A value that is left out has no gradient, but its default has.
         values = np.where(np.isnan(system.values), system.layout.defaults, system.values)
         system = replace(system, values=values)  # type: ignore[arg-type]
-        innovations, slopes = compiled(_with_slopes, optimise=self.optimise)(system, self.signals)
-        return float(innovations.log_likelihood), Slopes(*jax.tree.map(np.asarray, slopes))
+        if self._compiles_twice:
+            value, slopes = compiled(_slopes, optimise=self.optimise)(system, self.signals)
+        else:
+            innovations, slopes = compiled(_with_slopes)(system, self.signals)
+            value = innovations.log_likelihood
+        return float(value), Slopes(*jax.tree.map(np.asarray, slopes))
 
     def innovations(self, system: System, y: Any = None) -> Innovations:
         """Of the record, or of the measurements `y` in its place."""
@@ -86,7 +96,7 @@ class Likelihood:
         if self._compiles_twice:
             return compiled(_innovations, optimise=self.optimise)(system, signals)
         # The gradient's needless work costs less here than a second compilation would.
-        return compiled(_with_slopes, optimise=False)(system, signals)[0]
+        return compiled(_with_slopes)(system, signals)[0]
 
     def __call__(self, system: System, y: Any = None) -> float:
         value = float(self.innovations(system, y).log_likelihood)

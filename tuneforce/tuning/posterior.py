@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuneforce.compilation import side_by_side
+from tuneforce.compilation import together
 from tuneforce.systems.system import System
 from tuneforce.tuning.curvature import Matrix, Vector, products, sensitivities
 from tuneforce.tuning.envelope import EnvelopeSpace
@@ -36,15 +36,9 @@ class Expansion(NamedTuple):
 
 def expand(likelihood: Likelihood, system: System, parameters: Sequence[Parameter]) -> Expansion:
     space = Space(system, parameters)
-    # Side by side, since on a new shape of model both wait for a compilation.
-    slopes, rows = side_by_side(
-        lambda task: task(),
-        [
-            lambda: likelihood.with_slopes(system)[1].values,
-            lambda: sensitivities(
-                lambda x: likelihood.innovations(space.system_at(x)), space.start
-            ),
-        ],
+    rows, slopes = together(
+        lambda: sensitivities(lambda x: likelihood.innovations(space.system_at(x)), space.start),
+        lambda: likelihood.with_slopes(system)[1].values,
     )
     gradient = space.gradient(space.start, slopes)
     return Expansion(space, gradient, rows, products(rows, rows))

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tuneforce.compilation import together
 from tuneforce.errors import ComputationError
-from tuneforce.estimators.contract import Signals, make_signals
+from tuneforce.estimators.contract import Estimator, Signals, make_signals
 from tuneforce.io.records.record import Record
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
@@ -16,6 +17,8 @@ from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.correction import StatedUncertainty
 from tuneforce.study.schema.root import Study
+from tuneforce.study.section import Section
+from tuneforce.study.steps.diagnostics import diagnose
 from tuneforce.study.storage.resolving import (
     learned_block,
     resolve,
@@ -33,16 +36,34 @@ _TRUNCATED_MODES = 10
 
 def solve(problem: Problem, progress: Progress = silent) -> Solution:
     """Learn what the study leaves out, and estimate. The problem must have a record."""
+    return _estimated(problem, *_learned(problem, progress), progress)
+
+
+def solve_and_diagnose(problem: Problem, progress: Progress) -> tuple[Solution, Section]:
+    estimator, tuned, signals = _learned(problem, progress)
+    return together(
+        lambda: _estimated(problem, estimator, tuned, signals, progress),
+        lambda: diagnose(tuned.system, estimator, signals),
+    )
+
+
+def _learned(problem: Problem, progress: Progress) -> tuple[Estimator, Tuned, Signals]:
     study, system, record = problem.study, problem.system, problem.record
     assert system is not None and record is not None
     estimator, signals = build_estimator(study.estimator), signals_of(system, record)
-    tuned = tune(study, system, signals, problem.reference, progress)
+    return estimator, tune(study, system, signals, problem.reference, progress), signals
+
+
+def _estimated(
+    problem: Problem, estimator: Estimator, tuned: Tuned, signals: Signals, progress: Progress
+) -> Solution:
+    study, system = problem.study, tuned.system
     progress("estimating")
     estimate = estimate_with_bands(estimator, tuned, signals, _richer(problem), progress)
     mean = dict(zip(system.outputs, np.asarray(estimate.mean).T, strict=True))
     std = dict(zip(system.outputs, np.asarray(estimate.std).T, strict=True))
     if estimator.smooth:
-        std |= _with_doubt_of_modulus(study, tuned.system, mean, std)
+        std |= _with_doubt_of_modulus(study, system, mean, std)
     if broken := [name for name in mean if not np.isfinite(mean[name].sum() + std[name].sum())]:
         raise ComputationError(
             f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says "
@@ -51,7 +72,7 @@ def solve(problem: Problem, progress: Progress = silent) -> Solution:
         )
     if not isinstance(problem.structure, Eigensolution):
         study = changed(study, {"structure": problem.structure.resolved})
-    resolved = resolve(study, tuned.system, learned_block(tuned, signals))
+    resolved = resolve(study, system, learned_block(tuned, signals))
     return Solution(estimator, signals, tuned, mean, std, resolved)
 
 
