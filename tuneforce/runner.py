@@ -6,21 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jinja2 import UndefinedError
-
 from tuneforce.compilation import one_blas_thread
-from tuneforce.errors import InputError
 from tuneforce.progress import Progress, silent
-from tuneforce.report import render
+from tuneforce.report.storing import with_report
 from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.document.loading import load_study
 from tuneforce.study.pipeline import run_study
 from tuneforce.study.schema.root import Study
 from tuneforce.study.storage.fingerprint import fingerprint, input_files
-from tuneforce.study.storage.result import Result, load_result
-from tuneforce.study.storage.store import claim, replace_file
-
-REPORT_FILE = "report.html"
+from tuneforce.study.storage.result import Result
+from tuneforce.study.storage.store import claim
 
 
 def run(
@@ -55,36 +50,6 @@ def run(
         with claim(Path(out), hashes, input_files(study), overwrite=overwrite) as folder:
             result = run_study(study, hashes, progress, jobs, scheduler, folder.chunks)
             progress("writing the result")
-            result = replace(_with_report(result), folder=folder.path)
+            result = replace(with_report(result), folder=folder.path)
             folder.store(result)
             return result
-
-
-def rebuild_report(folder: Path) -> Path:
-    """Write a stored result's report anew."""
-    result = load_result(folder)
-    try:
-        page = render(result)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, UndefinedError) as error:
-        raise InputError(
-            f"The files in {folder} are incomplete or do not belong together ({error!r}). "
-            "Run the study again."
-        ) from error
-    replace_file(folder / REPORT_FILE, page)
-    return folder / REPORT_FILE
-
-
-def _with_report(result: Result) -> Result:
-    """A fault in drawing must not cost the result, which may have taken hours."""
-    try:
-        page = render(result)
-    except Exception as error:
-        warning = (
-            f"The report could not be drawn ({error!r}), so {REPORT_FILE} holds only the summary. "
-            "The other files are complete. Please report this as a bug."
-        )
-        result = replace(result, summary=result.summary | {"warnings": [*result.warnings, warning]})
-        page = f'<!doctype html><meta charset="utf-8">{result._repr_html_()}'
-    return replace(result, files={**result.files, REPORT_FILE: page})

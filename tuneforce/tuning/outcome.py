@@ -38,6 +38,8 @@ class Tuned:
     warnings: tuple[str, ...] = ()
     # Further tables for the result folder, as columns by name.
     tables: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    # What the history is of.
+    objective: str = "likelihood"
 
     def nearby_systems(self) -> list[System]:
         """The system moved by `NEARBY` towards each draw.

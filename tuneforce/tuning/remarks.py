@@ -11,11 +11,11 @@ _TERMS = {"cascade": "a band of random load", "markov": "a slow or broad random 
 _KINDS = {
     "stiffness_scale": "the overall stiffness",
     "damping_scale": "the overall damping",
-    "stiffness_factors": "each part's stiffness",
-    "frequency_factors": "each natural frequency",
-    "damping_factors": "each mode's damping",
-    "stiffness_mixing": "the mode shapes, through the stiffness",
-    "mass_mixing": "the mode shapes, through the mass",
+    "stiffness_factors": "single parts' stiffness",
+    "frequency_factors": "single natural frequencies",
+    "damping_factors": "single modes' damping",
+    "stiffness_mixing": "the modes' coupling by stiffness",
+    "mass_mixing": "the modes' coupling by mass",
 }
 # The share of a signal taken for noise that calls for a look.
 _SUSPECT_NOISE = 0.6
@@ -50,7 +50,8 @@ def notes(fit: Fit, system: System, length: int) -> tuple[str, ...]:
         _prior_note(system, f.name, length) for f in system.forces if f.name in fit.open_forces
     ]
     if applied := [_correction_note(system, k) for k in fit.kinds if k.name in fit.applied]:
-        found.append(f"The model was corrected: {'; '.join(applied)}.")
+        further = f"; on top of that, {', '.join(applied[1:])}" if applied[1:] else ""
+        found.append(f"The model was corrected: {applied[0]}{further}.")
     elif fit.kinds:
         found.append("The record supports no correction, so the model is used as given.")
     return tuple(found)

@@ -6,7 +6,11 @@ import numpy as np
 
 from tuneforce.study.context import Problem, Solution
 from tuneforce.study.steps.diagnostics import around_peak
+from tuneforce.systems.identifiability.findings import listed
 from tuneforce.tuning import diagnostics
+
+_SETTLED_WIDTH = 3.0
+_OVERSHOOT = 1.25
 
 
 def sizes(problem: Problem, solution: Solution, name: str) -> dict[str, float]:
@@ -37,6 +41,25 @@ def error_details(problem: Problem, solution: Solution, name: str) -> dict[str, 
         "ringing": diagnostics.ringing(estimate, truth),
     }
     return {key: float(value[0]) for key, value in measures.items()}
+
+
+def start_warning(solution: Solution) -> list[str]:
+    """Where a causal filter's largest values come from its start, while its band is still wide."""
+    if solution.estimator.smooth:
+        return []
+    unsettled = {}
+    for name, mean in solution.mean.items():
+        std = solution.std[name]
+        count = int(np.argmax(std <= _SETTLED_WIDTH * np.median(std)))
+        if np.abs(mean[:count]).max(initial=0) > _OVERSHOOT * np.abs(mean[count:]).max():
+            unsettled[name] = count
+    if not unsettled:
+        return []
+    duration_s = max(unsettled.values()) * float(solution.system.step_s)
+    return [
+        f"The filter takes {duration_s:.2g} s to settle, and the peak of {listed(list(unsettled))} "
+        "comes from that time. Disregard it, or use the default estimator, which starts cleanly."
+    ]
 
 
 def _rms(values: np.ndarray) -> float:

@@ -16,7 +16,7 @@ from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
-from tuneforce.study.steps.scores import error_details, sizes
+from tuneforce.study.steps.scores import error_details, sizes, start_warning
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.result import FORMAT_VERSION
 
@@ -98,7 +98,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
         },
         "tuning": {
             "method": study.tuning.method,
-            "objective": study.tuning.objective,
+            "objective": tuned.objective if tuned.history else study.tuning.objective,
             "converged": tuned.converged,
             "history": tuned.history,
             "notes": tuned.notes,
@@ -106,7 +106,8 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
     }
     others = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
     tables = {"estimates.csv": columns, **others}
-    return Section(summary, tables, warnings=tuned.warnings, lines=tuned.notes[:_NOTES_SHOWN])
+    warnings = [*tuned.warnings, *start_warning(solution)]
+    return Section(summary, tables, warnings=warnings, lines=tuned.notes[:_NOTES_SHOWN])
 
 
 def _units(study: Study) -> dict[str, str]:
