@@ -163,3 +163,10 @@ def test_exports_are_read_by_each_format_s_own_library(tmp_path):
         assert_allclose(dataset["data"], columns[dataset["id1"]], rtol=1e-11)
         assert_allclose(dataset["x"], time, rtol=1e-7)
     assert load(uff, {"wind 1": "force"}).sample_rate_hz == 2400
+
+
+def test_a_dataset_may_carry_its_own_sample_rate(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.attrs["fs"] = 50
+        file.create_dataset("run/acc_1", data=signals()["acc_1"]).attrs["fs"] = 200
+    assert load(tmp_path / "a.h5", {"acc_1": "acceleration"}).sample_rate_hz == 200

@@ -74,7 +74,10 @@ def open_variables(variables: Sequence[Variable], label: str) -> Source:
     if not columns:
         raise InputError(f"{label} holds no vector or table of numbers, so it is not a record.")
     steps = _stated_steps(variables, label)
-    columns = [replace(column, step_s=_nearest(steps, column.group)) for column in columns]
+    columns = [
+        replace(column, step_s=_nearest(steps, variable.path))
+        for column, (variable, _) in zip(columns, origins, strict=True)
+    ]
 
     def fetch(signals: Sequence[int], clocks: Sequence[int]) -> dict[int, np.ndarray]:
         fetched = {}
@@ -140,7 +143,8 @@ def _stated_steps(variables: Sequence[Variable], label: str) -> dict[str, float]
     return steps
 
 
-def _nearest(steps: Mapping[str, float], group: str) -> float | None:
-    while group and group not in steps:
-        group = group.rpartition("/")[0]
-    return steps.get(group)
+def _nearest(steps: Mapping[str, float], path: str) -> float | None:
+    """The step of the array itself, which HDF5 may give as an attribute, or of a group above."""
+    while path and path not in steps:
+        path = path.rpartition("/")[0]
+    return steps.get(path)
