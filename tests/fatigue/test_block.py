@@ -62,13 +62,14 @@ def test_own_curve_with_partial_factors(rig):
     assert details["gauge"].damage(np.array([0, 0.01, 0])) == pytest.approx(0.5**6 / 16e6)
 
 
-def test_a_beam_is_read_on_both_surfaces_and_a_held_member_is_left_out():
+def test_a_beam_is_read_on_both_surfaces_and_a_held_member_and_a_spring_are_left_out():
     section = {"diameter": 0.1, "young_modulus": 210e9, "density": 7850}
     structure = {
         "type": "frame",
         "beam": {"length": 3, "elements": 3},
         "sections": {"rod": section},
         "supports": {1: "fixed", 2: "fixed"},
+        "springs": {"soil": {"nodes": 4, "direction": "rz", "stiffness": 1e6}},
     }
     block = {"members": "all", "detail_category": 71}
     study = tuneforce.load_study({"version": 1, "structure": structure, "fatigue": block})

@@ -11,7 +11,8 @@ from tuneforce.errors import InputError
 from tuneforce.fatigue.curves import Curve, eurocode_curve
 from tuneforce.fatigue.damage import Detail
 from tuneforce.structures.beam import Beam
-from tuneforce.structures.mesh import Member
+from tuneforce.structures.elements import Spring
+from tuneforce.structures.mesh import Member, Mesh
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.readout import channel_weights
@@ -99,8 +100,8 @@ def find_spots(study: Study, structure: AnyStructure, dead: Sequence[str] = ()) 
             _MEMBERS,
         )
     taken = {sensor.name for sensor in study.sensors} | study.estimated_quantities.keys()
-    count = 0
-    for label in mesh.members if block.members == ["all"] else dict.fromkeys(block.members):
+    labels, count = _all_members(study, mesh) if block.members == ["all"] else block.members, 0
+    for label in dict.fromkeys(labels):
         if label not in mesh.members:
             raise InputError(
                 f"There is no element {label}. {suggestion(label, mesh.members)}", _MEMBERS
@@ -117,6 +118,15 @@ def find_spots(study: Study, structure: AnyStructure, dead: Sequence[str] = ()) 
             )
         spots += [Spot(name, _detail(block), points)] if points else []
     return spots
+
+
+def _all_members(study: Study, mesh: Mesh) -> list[str]:
+    """Only a chain's springs have an area. Any other's force would pass for a stress."""
+    return [
+        label
+        for label, member in mesh.members.items()
+        if study.structure.type == "chain" or not isinstance(member.elements[0], Spring)
+    ]
 
 
 def _points(structure: Structure, label: str, member: Member, name: str) -> Iterator[VirtualSensor]:
