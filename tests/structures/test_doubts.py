@@ -56,3 +56,34 @@ def test_a_beam_is_called_coarse_where_its_frequencies_are_2_percent_off(element
     problem = prepare(load_study({"version": 1, "structure": structure}))
     is_off = problem.frequencies_hz[-1] > 1.02 * 1600
     assert ["too coarse" in text for text in problem.warnings] == [True] * int(is_off)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({}, None),
+        ({"data.columns": None}, "state `unit: µε`"),
+        ({"sensors.gauge.noise_std": 0.3}, "write 0.3e-6"),
+        ({"structure.sections.bar.young_modulus": 210e3}, "steel has 210e9"),
+    ],
+)
+def test_a_unit_other_than_si_draws_a_warning(changes, warning):
+    structure = {
+        "type": "truss",
+        "nodes": [[0, 0], [1, 0]],
+        "elements": [[1, 2]],
+        "sections": {"bar": {"young_modulus": 210e9, "density": 7850, "area": 1e-3}},
+        "supports": {1: "pinned", 2: "y"},
+        "damping": 0.02,
+    }
+    readings = np.random.default_rng(0).normal(0, 20, 64)
+    study = {
+        "version": 1,
+        "sample_rate_hz": 100,
+        "structure": structure,
+        "forces": [{"name": "push", "at": {"dof": 1}}],
+        "sensors": [{"name": "gauge", "type": "strain", "at": {"element": 1}, "noise_std": 3e-7}],
+        "data": {"values": {"gauge": readings}, "columns": {"gauge": {"unit": "µε"}}},
+    }
+    found = prepare(load_study(study, changes)).warnings
+    assert [warning in text for text in found] == [True] * bool(warning)

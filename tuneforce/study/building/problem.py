@@ -11,7 +11,7 @@ from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
 from tuneforce.structures.resolution import coarseness_warnings
-from tuneforce.study.building.doubts import doubtful_channels
+from tuneforce.study.building.doubts import doubtful_channels, doubtful_readings, doubtful_sections
 from tuneforce.study.building.record import load_record
 from tuneforce.study.building.structure import build_structure
 from tuneforce.study.building.system import build_system, kept_modes
@@ -67,6 +67,7 @@ def prepare(study: Study, progress: Progress = silent, like: Problem | None = No
         if record is not None:
             system = _fitted_to(system, record)
             warnings += record.warnings
+            warnings += doubtful_readings(study, record) if study.data else []
     return Problem(study, structure, frequencies_hz, system, record, tuple(warnings))
 
 
@@ -101,7 +102,7 @@ def _describe(
     frequencies_hz = structure.lowest(count).frequencies_hz
     if mesh := structure.structure.mesh:
         warnings += tuple(coarseness_warnings(mesh, _of_interest(frequencies_hz, sample_rate_hz)))
-    return frequencies_hz, list(warnings)
+    return frequencies_hz, [*doubtful_sections(study), *warnings]
 
 
 def _of_interest(frequencies_hz: np.ndarray, sample_rate_hz: float | None) -> np.ndarray:
