@@ -72,6 +72,7 @@ def run(
     """Run every block of a study, or resume an interrupted run."""
     study = _load(study_file, settings)
     from tuneforce import runner
+    from tuneforce.report.storing import REPORT_FILE
 
     out = out or Path("results") / study.folder_name
     try:
@@ -82,7 +83,7 @@ def run(
     except KeyboardInterrupt:
         typer.echo("Interrupted. The same command resumes the run.", err=True)
         raise typer.Exit(130) from None
-    print(f"{result!r}\n\nWrote {out}: open {out / runner.REPORT_FILE}.", flush=True)
+    print(f"{result!r}\n\nWrote {out}: open {out / REPORT_FILE}.", flush=True)
     warn(result.warnings)
 
 
@@ -121,7 +122,7 @@ def init(
 @app.command()
 def report(folder: ResultFolder) -> None:
     """Rebuild the report from a result folder."""
-    from tuneforce.runner import rebuild_report
+    from tuneforce.report.storing import rebuild_report
 
     print(f"Wrote {rebuild_report(folder)}.")
 

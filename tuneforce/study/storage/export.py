@@ -10,6 +10,7 @@ from tuneforce.io.access import require
 from tuneforce.io.export import EXPORTERS, Meaning
 from tuneforce.io.records.record import Record
 from tuneforce.io.units import si_unit
+from tuneforce.study.section import Table
 
 
 def check_export(formats: Sequence[str]) -> None:
@@ -26,7 +27,7 @@ def export_estimates(
     formats: Sequence[str],
     time_s: np.ndarray,
     sample_rate_hz: float,
-    columns: Mapping[str, np.ndarray],
+    columns: Table,
     quantities: Mapping[str, str],
 ) -> list[Path]:
     """Write `estimates.<extension>` for each format.

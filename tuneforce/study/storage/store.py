@@ -6,7 +6,6 @@ files that it lists are whole and belong to it. Files that no run wrote are neve
 """
 
 import json
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +19,7 @@ from filelock import FileLock, Timeout
 from tuneforce.io.table import write_table
 from tuneforce.study.document.origin import LocatedError
 from tuneforce.study.schema.root import Study
+from tuneforce.study.storage.files import flush, replace_file
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.result import STUDY_FILE, SUMMARY_FILE, Result, stored_summary
 from tuneforce.study.storage.saving import INPUT_FOLDER, save_study
@@ -50,7 +50,7 @@ class ResultFolder:
     def _publish(self, stage: Path, names: list[str]) -> None:
         for name in names:
             _refuse_input(self.path / name, self._protected)
-            _flush(stage / name)
+            flush(stage / name)
         state = _state(self.path)
         old = [*state.get("files", []), *(stored_summary(self.path) or {}).get("files", [])]
         # Noted first, so that the next run can clear up after a crash in the lines below.
@@ -85,11 +85,7 @@ def _write(result: Result, stage: Path) -> list[str]:
             result.study.export,
             np.asarray(result.estimates["time"]),
             result.summary["record"]["sample_rate_hz"],
-            {
-                name: np.asarray(column)
-                for name, column in result.estimates.items()
-                if name != "time"
-            },
+            result.estimates,
             {name: channel["quantity"] for name, channel in channels.items()},
         )
     paths = sorted(path for path in stage.rglob("*") if path.is_file())
@@ -189,19 +185,3 @@ def _state(path: Path) -> dict[str, Any]:
 
 def _save_state(path: Path, state: dict[str, Any]) -> None:
     replace_file(path / _WORK / "state.json", json.dumps(state))
-
-
-def replace_file(path: Path, text: str) -> None:
-    """Write one file so that a reader finds all of the old text or all of the new."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        _flush(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
