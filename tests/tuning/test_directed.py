@@ -1,5 +1,6 @@
 """From a study to an estimate: every estimator with no settings, and every search."""
 
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -9,9 +10,14 @@ import pytest
 import tuneforce
 from tests.estimators.chains import chain_system, markov_forces, response, slow_pulse
 from tuneforce.errors import InputError
-from tuneforce.systems.system import System
+from tuneforce.kalman.model import BLOCK
+from tuneforce.systems.system import Envelope, System
+from tuneforce.tuning.directed import stages
+from tuneforce.tuning.outcome import Fitted, Tuned
 
 LENGTH = 512
+# That of `chain_system`, which simulates the records.
+CHAIN = {"type": "chain", "count": 2, "mass": 0.35, "stiffness": 650}
 SENSORS = {"a2": "acceleration", "d1": "displacement", "d2": "displacement"}
 CORRELATION = np.array([[1, 0, 0], [0, 1, 0.7], [0, 0.7, 1]])
 
@@ -32,13 +38,7 @@ def study(data, prior=None, **blocks):
     return {
         "version": 1,
         "sample_rate_hz": 100,
-        "structure": {
-            "type": "chain",
-            "count": 2,
-            "mass": 0.35,
-            "stiffness": 650,
-            "damping": {"type": "modal", "ratio": 0.05},
-        },
+        "structure": CHAIN | {"damping": {"type": "modal", "ratio": 0.05}},
         "forces": [{"name": "push", "at": {"dof": 2}, "prior": prior}],
         "sensors": [
             {"name": name, "type": kind, "at": {"dof": int(name[1])}}
@@ -61,12 +61,23 @@ def test_every_estimator_finds_a_slow_pulse_with_no_settings(estimator):
     data = record("pulse")
     result = tuneforce.run(study(data, estimator=estimator))
     assert error(result, data) < 0.03
+    by_error = estimator in ("dual", "least_squares")
+    assert result.summary["tuning"]["objective"] == ("expected_error" if by_error else "likelihood")
     mean, std = result.estimates["push"], result.estimates["push_std"]
     assert np.mean(np.abs(mean - data[1]) < 1.96 * std) > 0.85
 
     again = tuneforce.run(result.study)
     assert again.study.tuning.method == "none"
     np.testing.assert_allclose(again.estimates["push"], mean, atol=1e-8)
+
+
+def test_an_observer_under_a_transient_prior_keeps_the_learned_noise():
+    system = chain_system(2, (2,), ("a2",), prior=("transient",))
+    system = replace(system, envelope=Envelope(np.array([1]), np.ones((1, BLOCK, 1))))
+    noise = Fitted("sensors.a2.noise_std", 0.1, 0.01)
+    fitted = Fitted("forces.f2.prior.1.frequency_hz", 5.0, 1.0), noise
+    steady = stages._without_hits(Tuned(system, np.zeros((0, system.layout.size)), fitted))
+    assert (steady.system.forces[0].prior, steady.fitted) == (("oscillator",), (noise,))
 
 
 def searched(data, **tuning):

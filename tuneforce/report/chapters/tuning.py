@@ -45,6 +45,7 @@ _OBJECTIVES = {
     "held_out": "Relative held-out error²",
     "response": "Relative response error",
     "reference": "Relative error²",
+    "expected_error": "Relative expected error²",
 }
 
 
@@ -52,7 +53,7 @@ def chapter(result: Result) -> Chapter | None:
     summary = result.summary
     if not (tuning := summary.get("tuning")):
         return None
-    objective = tuning["objective"] or ("innovation" if _CURVES in result.tables else "likelihood")
+    objective = tuning["objective"] or _unnamed_objective(result)
     parts: list[Part] = [Text(" ".join([_method(summary), *tuning["notes"]]))]
     figures = [*_l_curves(result, objective), *_correction(summary), *_history(tuning, objective)]
     parts += folded_after(4, figures, "plots")
@@ -70,11 +71,19 @@ def chapter(result: Result) -> Chapter | None:
     return Chapter("Tuning", parts, " ".join(tuning["notes"][:_NOTES_ON_TOP]))
 
 
+def _unnamed_objective(result: Result) -> str | None:
+    """Older results name only an objective that the study stated. None if it cannot be told."""
+    if _CURVES in result.tables:
+        return "innovation"
+    has_own_values = result.summary["estimator"]["type"] in ("dual", "least_squares")
+    return None if has_own_values and "tuning_history.csv" in result.tables else "likelihood"
+
+
 def _method(summary: Summary) -> str:
     estimator, tuning = summary["estimator"], summary["tuning"]
     kind = _ESTIMATORS.get(estimator["type"], f"the {spoken(estimator['type'])}")
     text = f"The estimates come from {kind} {'smoother' if estimator['smooth'] else 'filter'}."
-    if not summary["learned"]:
+    if not summary["learned"] and not tuning["history"]:
         return f"{text} The study states every value, so nothing was tuned."
     return text if tuning["converged"] else f"{text} Its tuning did not converge."
 
@@ -102,25 +111,28 @@ def _unit(summary: Summary, path: str, value: float | None) -> Unit:
     return Unit(unit_of_path(path))
 
 
-def _objective_axis(objective: str) -> dict[str, Any]:
+def _objective_axis(objective: str | None) -> dict[str, Any]:
+    if objective is None:
+        return axis("Objective")
     title = _OBJECTIVES.get(objective, spoken(objective).capitalize())
     if objective == "likelihood":
         return axis(title, exponentformat="none", hoverformat=",.1f")
     return axis(title, log=True)
 
 
-def _history(tuning: dict[str, Any], objective: str) -> list[Figure]:
+def _history(tuning: dict[str, Any], objective: str | None) -> list[Figure]:
     history = np.array(tuning["history"], dtype=float)
     if len(history) < 2 or tuning["method"] == "l_curve":
         return []
     steps = extremes(history, _MOST_STEPS)
     layout = {"xaxis": axis("Step"), "yaxis": _objective_axis(objective)}
     trace = line("", steps, history[steps], BLUE, 1.8)
-    caption = "Lower is better." + " A rise marks a new stage." * bool((np.diff(history) > 1).any())
+    has_stages = objective == "likelihood" and bool((np.diff(history) > 1).any())
+    caption = "Lower is better." + " A rise marks a new stage." * has_stages
     return [Figure("The search", [trace], layout, caption, 280, abreast=2)]
 
 
-def _l_curves(result: Result, objective: str) -> list[Figure]:
+def _l_curves(result: Result, objective: str | None) -> list[Figure]:
     if _CURVES not in result.tables:
         return []
     paths, figures = texts(result, _CURVES, "parameter"), []

@@ -23,6 +23,7 @@ _WIDEST_DRAW = 0.3
 class Finished:
     """A search that has run. `names` are the coordinates' study paths."""
 
+    objective_name: str
     objective: Objective
     space: Space
     names: Sequence[str]
@@ -109,6 +110,7 @@ class Finished:
             draws=self.draws(earlier.draws, cov, seed),
             fitted=(*(old for old in earlier.fitted if old.path not in moved), *fitted),
             history=tuple(self.objective.figure(self.found.history).tolist()),
+            objective=self.objective_name,
             converged=earlier.converged and self.found.converged,
             tables=earlier.tables | self.tables(),
         )

@@ -105,8 +105,7 @@ def tune(
         return tuned
 
     if isinstance(estimator, Observer) and tuned.system.envelope is not None:
-        steady = as_stationary(tuned.system)
-        tuned = replace(tuned, system=steady, draws=np.zeros((0, steady.layout.size)), fitted=())
+        tuned = _without_hits(tuned)
     job = job.on_liveliest_stretch(tuned.system)
     tuned, own = _fit_own_values(job, given, named, tuned)
     if plan != Plan():
@@ -144,6 +143,13 @@ def _with_published_priors(estimator: Estimator, system: System) -> System:
     return system
 
 
+def _without_hits(tuned: Tuned) -> Tuned:
+    """An observer has no use for an envelope. The priors change, and the draws fit no longer."""
+    steady = as_stationary(tuned.system)
+    fitted = tuple(entry for entry in tuned.fitted if not entry.path.startswith("forces."))
+    return replace(tuned, system=steady, draws=np.zeros((0, steady.layout.size)), fitted=fitted)
+
+
 def _checked_paths(job: Job, plan: Plan, given: System) -> set[str]:
     """The slots that the plan names. Whatever can be refused before the first stage, is."""
     check_plan(plan, job.estimator)
@@ -172,14 +178,14 @@ def _fit_own_values(
         return tuned, []
     own = list(zip(parameters, names, strict=True))
     name: ObjectiveName = "expected_error" if isinstance(job.estimator, Observer) else "likelihood"
-    job.progress("Fitting the estimator's own values")
+    job.progress("fitting the estimator's own values")
     objective = job.objective(name, system, Plan())
     system = own_values.best_of_grid(objective, Space(system, parameters))
     if name == "likelihood":
         others = left_out_parameters(given, system, job.signals, parameters)
         parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
     space = Space(system, parameters)
-    finished = Finished(objective, space, names, job.search(Plan(), name, objective, space))
+    finished = Finished(name, objective, space, names, job.search(Plan(), name, objective, space))
     note = f"The estimator's own values were fitted by {_OBJECTIVE_WORDS[name]}."
     tuned = finished.added_to(replace(tuned, notes=(*tuned.notes, note)), job.seed)
     if name == "expected_error" and (distance := np.sqrt(tuned.history[-1])) > _FAR:
@@ -215,7 +221,7 @@ def _follow(
 
     objective, space = job.objective(name, tuned.system, plan), Space(system, parameters)
     found = job.search(plan, name, objective, space)
-    finished = Finished(objective, space, names, found, plan.method != "l_curve")
+    finished = Finished(name, objective, space, names, found, plan.method != "l_curve")
     warnings = [_CAUTIONS[name]] if name in _CAUTIONS else []
     if not found.converged:
         remedy = {"gradient": "steps", "l_curve": "points"}.get(plan.method, "generations")
