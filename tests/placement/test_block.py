@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import tuneforce
 from tuneforce.errors import InputError
+from tuneforce.report import render
 from tuneforce.study.blocks.placement.candidates import build_limits, list_options
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.document.yaml_tree import parse_yaml
@@ -42,6 +45,23 @@ def test_the_layout_of_all_sensors_repeats_the_studys_own_run(recorded):
         )
         assert figures["predicted_std"] == pytest.approx(result.estimates[f"{name}_std"][128], 0.01)
     assert found["achieved_error"] > found["compared"]["study"]["achieved_error"]
+
+
+def test_without_a_reference_no_layout_is_said_to_be_perfect(recorded):
+    result = tuneforce.run(
+        tuneforce.load_study(recorded, {"data.reference": ["tip"], "placement.count": 1})
+    )
+    assert re.search(r"\n  study .*% +-\n", repr(result))
+    for text in (repr(result), render(result)):
+        assert "With no reference for push" in text
+    assert "<td>dof " in render(result)
+
+
+def test_a_gauges_noise_in_microstrain_is_warned_of(two_masses):
+    two_masses["structure"] = {"type": "chain", "count": 2, "mass": 1, "stiffness": 1000}
+    gauges = {"type": "strain", "elements": "all", "noise_std": 0.3}
+    warnings = placed(two_masses, count=1, candidates=[RULES[0], gauges]).warnings
+    assert any("For 0.3 µε, write 3e-07" in text for text in warnings)
 
 
 def test_a_simulation_gives_the_candidates_noise_and_runs_them(two_masses):
@@ -99,6 +119,11 @@ def test_rules_skip_supports_and_selectors_take_names_and_places(two_masses):
         ({"placement.candidates": [{"type": "strain", "elements": "all"}]}, "has no elements"),
         ({"placement.candidates": [{"type": "velocity", "dofs": [1]}]}, "noise of 'vel_1'"),
         ({"forces.push.prior": None}, "State its prior"),
+        ({"forces.push.prior.time_constant_s": None}, "lacks `time_constant_s`"),
+        (
+            {"sensors": [], "placement.candidates": [RULES[0], {"type": "velocity", "dofs": [1]}]},
+            r"placement\.candidates\.2.*noise of 'vel_1'",
+        ),
         (
             {"forces": [{"name": name, "at": {"dof": n}} for n, name in enumerate("ab", 1)]},
             "2 unknown forces need at least 2 sensors",

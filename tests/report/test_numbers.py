@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import signal
 
+from tuneforce.report.channels import unit_of
 from tuneforce.report.thinning import extremes, outline
 from tuneforce.report.wording import duration, listed, number, percent, unit_for
 from tuneforce.study.steps.spectra import density
+from tuneforce.study.storage.overview import overview
 
 HISTORIES = arrays(float, st.integers(1, 300), elements=st.floats(-1e6, 1e6) | st.just(np.nan))
 
@@ -48,6 +50,19 @@ def test_numbers_are_written_as_an_engineer_would():
     assert unit_for("m/m", 1).band(1e-5) == "±19.6\u00a0µε"
     assert duration(86400 * 40) == "40.0 days"
     assert [listed(x, 3) for x in ("a", "abc", "abcde")] == ["a", "a, b and c", "a, b and 3 others"]
+
+
+def test_estimates_of_a_like_size_share_a_unit():
+    forces = {"wind": 2000.0, "motor": 400.0, "fan": 5.0}
+    estimates = {name: {"unit": "N", "rms": rms, "peak": 2 * rms} for name, rms in forces.items()}
+    summary = {"estimates": estimates, "forces": estimates, "virtual_sensors": {}, "sensors": {}}
+    assert [unit_of(summary, name).symbol for name in forces] == ["kN", "kN", "N"]
+
+
+def test_a_row_of_the_terminal_has_one_notation():
+    stress = {"unit": "Pa", "rms": 6.08e6, "peak": 1.58e7, "std": 1e5}
+    rows = overview({"name": "", "estimates": {"knee": stress}}).rows
+    assert rows[1] == ["knee", "Pa", "6.08e+06", "1.58e+07", "±1.96e+05"]
 
 
 def test_the_density_is_welchs():

@@ -11,9 +11,8 @@ import numpy as np
 import pytest
 
 import tuneforce
-from tuneforce import runner
 from tuneforce.errors import InputError
-from tuneforce.report import render
+from tuneforce.report import render, storing
 
 CHAIN = {"type": "chain", "count": 2, "mass": 1, "stiffness": 1000}
 
@@ -120,7 +119,7 @@ def test_the_folder_alone_gives_the_same_page(result, tmp_path):
     folder = shutil.copytree(result.folder, tmp_path / "moved")
     for name in ("report.html", "study.yaml", "record.csv"):
         (folder / name).unlink()
-    page = runner.rebuild_report(folder).read_text(encoding="utf-8")
+    page = storing.rebuild_report(folder).read_text(encoding="utf-8")
     assert words(page) == words(render(result))
     assert [title for title, _ in figures(page)] == [t for t, _ in figures(render(result))]
 
@@ -132,12 +131,12 @@ def test_a_damaged_folder_is_refused_and_keeps_its_page(result, tmp_path, conten
     if content is not None:
         (folder / "estimates.csv").write_text(content)
     with pytest.raises(InputError, match="Run the study again"):
-        runner.rebuild_report(folder)
+        storing.rebuild_report(folder)
     assert (folder / "report.html").read_bytes() == (result.folder / "report.html").read_bytes()
 
 
 def test_a_fault_in_drawing_does_not_cost_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "render", lambda result: 1 / 0)
+    monkeypatch.setattr(storing, "render", lambda result: 1 / 0)
     tuneforce.run({"version": 1, "structure": CHAIN}, tmp_path / "out")
     assert "could not be drawn" in tuneforce.load_result(tmp_path / "out").warnings[-1]
     assert "3.1105" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -169,8 +168,40 @@ def test_a_structure_alone_has_a_page(structure, count):
     assert len(figures(page)) == count
 
 
+def test_a_fixed_support_is_not_drawn_as_a_pin():
+    structure = BENT | {"supports": {1: "fixed", 3: "pinned"}}
+    drawing = dict(figures(render(tuneforce.run({"version": 1, "structure": structure}))))
+    symbols = {x["text"][0]: x["marker"].get("symbol") for x in drawing["The model"]["data"][1:]}
+    assert symbols["node 1: x, y, z, rx, ry, rz"] == "square"
+    assert symbols["node 3: x, y, z"] == "arrow-up"
+
+
 def test_a_result_converts_to_data_frames(result, names):
     stored = tuneforce.load_result(result.folder)
     np.testing.assert_allclose(stored.to_dataframe()[names.force], result.estimates[names.force])
     assert list(stored.to_dataframe("variants")["variant"]) == ["base", names.variant]
     assert list(stored.to_dataframe("mode_shapes")["member"]) == ["1", "2", "2"]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "objective", "title"),
+    [
+        ("augmented", None, "Negative log-likelihood"),
+        ("dual", "expected_error", "Relative expected error²"),
+        ("dual", None, "Objective"),
+    ],
+)
+def test_the_search_is_labelled_by_its_own_objective(result, estimator, objective, title):
+    tuning = result.summary["tuning"] | {"objective": objective, "history": [0.5, 0.1]}
+    edited = changed(result, tuning=tuning, estimator={"type": estimator, "smooth": False})
+    page = render(replace(edited, tables={**result.tables, "tuning_history.csv": {}}))
+    assert dict(figures(page))["The search"]["layout"]["yaxis"]["title"]["text"] == title
+    assert "nothing was tuned" not in words(page)
+
+
+def test_budgets_are_plotted_only_where_costs_differ(result):
+    sensors = result.tables["placement_sensors.csv"]
+    priced = sensors | {"cost": np.arange(len(sensors["cost"]))}
+    edited = replace(result, tables={**result.tables, "placement_sensors.csv": priced})
+    assert "What each budget buys" in dict(figures(render(edited)))
+    assert "What each budget buys" not in dict(figures(render(result)))

@@ -1,9 +1,12 @@
 """Named variants give one table."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tuneforce import InputError, load_study, run
+from tuneforce.report import render
 from tuneforce.study.building.problem import prepare
 
 
@@ -24,6 +27,17 @@ def test_each_row_is_what_its_own_study_gives(recorded):
     assert any("'misplaced' failed" in warning for warning in result.warnings)
     assert "too stiff" in repr(result)
     assert result.study.variants is None
+
+
+def test_a_variant_that_is_blind_to_a_force_says_so_beside_that_force(recorded):
+    blind = {"sensors": ["acc"], "forces.push.prior": {"type": "random_walk", "std": 30}}
+    changes = {"data.reference": ["tip"], "variants": {"blind": blind}}
+    result = run(load_study(recorded, changes))
+    assert "static" in result.summary["variants"]["blind"]["warnings"][0]
+    assert re.search(r"variant +tip +push\n +base .*% .* ±.*\n.*\n +Beware of blind", repr(result))
+    page = render(result)
+    assert "push by variant" in page
+    assert page.count(">blind: ") == len(result.summary["variants"]["blind"]["warnings"])
 
 
 def test_a_variant_with_fewer_sensors_sees_the_same_simulated_noise(two_masses):

@@ -9,6 +9,9 @@ from tuneforce.study.storage.result import Result
 
 Summary = dict[str, Any]
 
+# An estimate takes the unit of one that is up to so many times larger.
+_LIKE_SIZE = 30
+
 
 def described(summary: Summary, name: str) -> dict[str, Any]:
     groups = (summary[key] for key in ("forces", "virtual_sensors", "sensors"))
@@ -16,11 +19,17 @@ def described(summary: Summary, name: str) -> dict[str, Any]:
 
 
 def unit_of(summary: Summary, name: str) -> Unit:
-    """An estimate has one unit throughout the page."""
-    sizes, si_unit = summary.get("estimates", {}).get(name, {}), described(summary, name)["unit"]
+    """An estimate has one unit throughout the page, which those of a like size share."""
+    estimates, si_unit = summary.get("estimates", {}), described(summary, name)["unit"]
+    own = _typical(estimates.get(name, {}), si_unit)
+    others = (_typical(x, si_unit) for x in estimates.values() if x.get("unit") == si_unit)
+    return unit_for(si_unit, max([own, *(size for size in others if size < _LIKE_SIZE * own)]))
+
+
+def _typical(sizes: dict[str, Any], si_unit: str) -> float:
     peak, rms = sizes.get("peak") or 0, sizes.get("rms") or 0
-    # A stress is read in MPa even where its RMS is a fraction of one.
-    return unit_for(si_unit, peak if si_unit == "Pa" else max(rms, peak / 3))
+    # Stresses are read in MPa and accelerations in m/s², even where the RMS is a fraction of one.
+    return {"Pa": peak, "m/s²": 10 * peak}.get(si_unit, max(rms, peak / 3))
 
 
 def quantity_of(summary: Summary, name: str) -> str:

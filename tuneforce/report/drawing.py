@@ -88,13 +88,7 @@ class Drawing:
                 "line": {"color": GREY, "width": 1},
             },
         )
-        self._spots(
-            "",
-            [*(nodes[node] for node in geometry["supports"]), *grounded],
-            [f"node {node}: {', '.join(held)}" for node, held in geometry["supports"].items()]
-            + ["ground"] * len(grounded),
-            {"symbol": "arrow-up", "size": 15, "color": INK},
-        )
+        self._supports(grounded)
         if len(members) > _MOST_DETAILED:
             return
         ends = np.array([member["points"] for member in members.values()]).reshape(-1, 2, 3)
@@ -112,6 +106,19 @@ class Drawing:
             view.take(view.flat(point), (0, -8), (8, 8))
         for node in masses:
             view.take(view.flat(nodes[node]), half=(10, 10))
+
+    def _supports(self, grounded: list[Any]) -> None:
+        """A triangle reads as a pin, so a support that holds the bending too is a block."""
+        geometry = self._geometry
+        least = 2 if geometry["dimensions"] == 3 else 1
+        pins, clamps = [(point, "ground") for point in grounded], list[tuple[Any, str]]()
+        for node, held in geometry["supports"].items():
+            is_clamp = sum(direction.startswith("r") for direction in held) >= least
+            spot = geometry["nodes"][node], f"node {node}: {', '.join(held)}"
+            (clamps if is_clamp else pins).append(spot)
+        for name, spots, symbol in (("", pins, "arrow-up"), ("Fixed", clamps, "square")):
+            marker = {"symbol": symbol, "size": 15, "color": INK}
+            self._spots(name, [point for point, _ in spots], [text for _, text in spots], marker)
 
     def _spots(self, name: str, points: Any, texts: Sequence[str], marker: Spec) -> None:
         if len(points):

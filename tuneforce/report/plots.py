@@ -95,6 +95,13 @@ def decades_axis(title: str, unit: str, low: float, high: float) -> Spec:
     return axis(title, unit) | {"type": "log", "range": ends.tolist(), "dtick": step}
 
 
+def log_ticks(values: ArrayLike) -> Spec:
+    """Over one or two decades, plotly would label every digit, and those from 6 to 10 collide."""
+    found = np.asarray(values, dtype=float)
+    found = found[found > 0]
+    return {"dtick": "D2"} if len(found) and 5 < found.max() / found.min() < 1000 else {}
+
+
 def is_wide(values: ArrayLike) -> bool:
     """Whether these values call for a logarithmic axis."""
     found = np.asarray(values, dtype=float)

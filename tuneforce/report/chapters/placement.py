@@ -7,7 +7,7 @@ import numpy as np
 from tuneforce.report.channels import Summary, numbers, texts
 from tuneforce.report.drawing import Drawing, can_draw
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Table
-from tuneforce.report.plots import BLUE, ORANGE, axis, colour, dots, label
+from tuneforce.report.plots import BLUE, ORANGE, axis, colour, dots, label, log_ticks
 from tuneforce.report.wording import counted, listed, number, percent, spoken
 from tuneforce.study.storage.result import Result
 
@@ -25,18 +25,14 @@ def chapter(result: Result) -> Chapter | None:
         _LAYOUTS.get(name, spoken(name).capitalize()): found
         for name, found in block["compared"].items()
     }
-    rows = [
-        [name, str(len(found["sensors"])), f"{found['cost']:g}"]
-        + [percent(found.get(key)) for key in ("predicted_error", "achieved_error")]
-        for name, found in layouts.items()
-    ]
     chosen, *others = _worth(result)
+    costs_differ = np.ptp(numbers(result, _SENSORS, "cost")) > 0
     parts: list[Part] = [
         *([_drawing(summary)] if can_draw(summary) and block.get("markers") else []),
         chosen,
-        Table(["Layout", "Sensors", "Cost", "Predicted error", "Error on the record"], rows),
+        _comparison(block, layouts),
         _front(result, _COUNTS, "count", layouts),
-        _front(result, _FRONT, "cost", layouts),
+        *([_front(result, _FRONT, "cost", layouts)] if costs_differ else []),
         *others,
     ]
     return Chapter("Placement", parts, _finding(block))
@@ -51,6 +47,21 @@ def _finding(block: dict[str, Any]) -> str:
     if own and own["sensors"] != block["sensors"]:
         text += f", against {percent(own['predicted_error'])} with the study's own sensors"
     return f"{text}."
+
+
+def _comparison(block: dict[str, Any], layouts: dict[str, Any]) -> Table:
+    stand_ins = [name for name in block["targets"] if name in block["without_truth"]]
+    rows = []
+    for name, found in layouts.items():
+        achieved = None if stand_ins and name == _LAYOUTS["study"] else found.get("achieved_error")
+        errors = percent(found["predicted_error"]), percent(achieved)
+        rows.append([name, str(len(found["sensors"])), f"{found['cost']:g}", *errors])
+    caption = (
+        f"With no reference for {listed(stand_ins)}, the error on the record is the departure from "
+        "the study's own estimate."
+    )
+    header = ["Layout", "Sensors", "Cost", "Predicted error", "Error on the record"]
+    return Table(header, rows, caption if stand_ins else "")
 
 
 def _drawing(summary: Summary) -> Figure:
@@ -78,13 +89,19 @@ def _front(result: Result, table: str, key: str, layouts: dict[str, Any]) -> Fig
         marker = {"symbol": _SYMBOLS[position % len(_SYMBOLS)] + "-open" * bool(position)}
         shade = colour(position + 1) if position else ORANGE
         traces.append(dots(name, at, error, shade, 11 if position else 15, marker=marker))
+    shown = [*errors, *(found["predicted_error"] for found in layouts.values())]
     whole: dict[str, Any] = {"dtick": 1} if len(x) <= 16 else {}
     layout = {
         "xaxis": axis("Cost") if key == "cost" else axis("Number of sensors", **whole),
-        "yaxis": axis("Predicted error", "%", log=True),
+        "yaxis": axis("Predicted error", "%", log=True, **log_ticks(shown)),
     }
     title = "What each budget buys" if key == "cost" else "How many sensors are enough"
     return Figure(title, traces, layout, height=340, abreast=2)
+
+
+def _place(sensor: dict[str, Any]) -> str:
+    places = sensor.get("at") or ()
+    return "; ".join(", ".join(f"{key} {value}" for key, value in at.items()) for at in places)
 
 
 def _worth(result: Result) -> list[Part]:
@@ -92,17 +109,17 @@ def _worth(result: Result) -> list[Part]:
     cost, chosen, worth, essential = (
         numbers(result, _SENSORS, key) for key in ("cost", "chosen", "worth", "essential")
     )
+    places = {entry["name"]: _place(entry) for entry in result.summary["placement"]["layout"]}
     fitted, others = [], []
     for row in np.argsort(-worth, kind="stable"):
         cells = [names[row], kinds[row], f"{cost[row]:g}"]
         if chosen[row]:
-            fitted.append(
-                [*cells, "essential" if essential[row] else f"{number(worth[row])} times"]
-            )
+            growth = "essential" if essential[row] else f"{number(worth[row])} times"
+            fitted.append([*cells, growth, places[names[row]]])
         else:
             others.append([*cells, percent(1 - 1 / worth[row] if worth[row] else None)])
-    header = ["Chosen sensor", "Type", "Cost", "Without it, the error grows"]
-    parts: list[Part] = [Table(header, fitted, source=_SENSORS, abreast=2)]
+    header = ["Chosen sensor", "Type", "Cost", "Without it, the error grows", "Place"]
+    parts: list[Part] = [Table(header, fitted, source=_SENSORS)]
     if others:
         header = ["Candidate", "Type", "Cost", "Adding it lowers the error by"]
         parts.append(Folded("The other candidates", [Table(header, others, source=_SENSORS)]))

@@ -8,11 +8,13 @@ from tuneforce.report.channels import column, numbers, quantity_of, reference_wo
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Remarks, Table, folded_after
 from tuneforce.report.plots import INK, Timeline, axis, bars, colour, rows_axis, rows_height
 from tuneforce.report.thinning import share
-from tuneforce.report.wording import MISSING, is_known, percent, spoken
+from tuneforce.report.wording import MISSING, percent, spoken
+from tuneforce.study.storage.overview import compared_channels
 from tuneforce.study.storage.result import Result
 
 _HISTORIES = "variant_estimates.csv"
 _MOST_CHANNELS, _MOST_LINES, _MOST_BARS = 8, 10, 40
+_WARNINGS_IN_THE_OPEN = 4
 _POINTS = 60_000
 
 Sizes = dict[str, dict[str, dict[str, Any]]]
@@ -22,20 +24,19 @@ def chapter(result: Result) -> Chapter | None:
     if not (variants := result.summary.get("variants")):
         return None
     sizes: Sizes = {name: row.get("estimates", {}) for name, row in variants.items()}
-    pairs = [pair for channels in sizes.values() for pair in channels.items()]
-    scored = list(dict.fromkeys(name for name, found in pairs if is_known(found.get("error"))))
-    channels = (scored or list(dict.fromkeys(name for name, _ in pairs)))[:_MOST_CHANNELS]
-    parts: list[Part] = [_table(result, sizes, channels, bool(scored))]
-    if scored:
-        parts += folded_after(4, [_errors(sizes, name) for name in channels], "comparisons")
-    parts += folded_after(2, _histories(result, list(variants), channels), "histories")
-    warnings = [
-        f"{name}: {text}" for name, row in variants.items() for text in row.get("warnings", ())
-    ]
-    if warnings:
+    channels, scored = compared_channels(sizes, result.summary["forces"], _MOST_CHANNELS)
+    parts: list[Part] = [_table(result, sizes, channels, scored)]
+    own = {
+        name: [text for text in row.get("warnings", ()) if text not in result.warnings]
+        for name, row in variants.items()
+    }
+    if warnings := [f"{name}: {text}" for name, texts in own.items() for text in texts]:
         remarks = Remarks([("warning", text) for text in warnings])
-        parts.append(Folded(f"The variants' own warnings ({len(warnings)})", [remarks]))
-    return Chapter("Variants", parts, _finding(sizes, scored[0]) if scored else "")
+        folded = Folded(f"The variants' own warnings ({len(warnings)})", [remarks])
+        parts.append(folded if len(warnings) > _WARNINGS_IN_THE_OPEN else remarks)
+    parts += folded_after(4, [_errors(sizes, name) for name in scored], "comparisons")
+    parts += folded_after(2, _histories(result, list(variants), channels), "histories")
+    return Chapter("Variants", parts, _finding(sizes, scored[0], own) if scored else "")
 
 
 def _scores(sizes: Sizes, channel: str) -> dict[str, float]:
@@ -43,7 +44,7 @@ def _scores(sizes: Sizes, channel: str) -> dict[str, float]:
     return {name: error for name, error in errors.items() if error is not None}
 
 
-def _finding(sizes: Sizes, channel: str) -> str:
+def _finding(sizes: Sizes, channel: str, warnings: dict[str, list[str]]) -> str:
     errors = _scores(sizes, channel)
     best, worst = (pick(errors, key=errors.__getitem__) for pick in (min, max))
     if best == worst:
@@ -51,26 +52,39 @@ def _finding(sizes: Sizes, channel: str) -> str:
     return (
         f"The error of {channel} is least with {best}, at {percent(errors[best])}, and greatest "
         f"with {worst}, at {percent(errors[worst])}."
+        + f" But {best} has a warning of its own."
+        * bool(warnings[best])
     )
 
 
-def _table(result: Result, sizes: Sizes, channels: list[str], scored: bool) -> Table:
+def _estimator(row: dict[str, Any]) -> str:
+    """Older results do not say whether a variant smooths."""
+    kind = {True: " smoother", False: " filter", None: ""}[row.get("smooth")]
+    return spoken(row["estimator"]) + kind
+
+
+def _table(result: Result, sizes: Sizes, channels: list[str], scored: list[str]) -> Table:
     def cell(channel: str, found: dict[str, Any] | None) -> str:
         if not found:
             return MISSING
         unit = unit_of(result.summary, channel)
-        if scored:
+        if channel in scored:
             return percent(found.get("error"))
         return f"{unit.text(found['rms'])} {unit.band(found['std'])}"
 
     rows = [
-        [name, spoken(row["estimator"]), spoken(row["tuning"]), str(row["sensors"])]
+        [name, _estimator(row), spoken(row["tuning"]), str(row["sensors"])]
         + [cell(channel, sizes[name].get(channel)) for channel in channels]
         + ["" if row["status"] == "ok" else row["status"]]
         for name, row in result.summary["variants"].items()
     ]
     header = ["Variant", "Estimator", "Tuning", "Sensors", *channels, "Why it failed"]
-    caption = "Each estimate's error." if scored else "Each estimate's RMS and 95% band."
+    measures = ["error"] * bool(scored) + ["RMS and 95% band"] * (scored != channels)
+    caption = f"Each estimate's {', or else its '.join(measures)}."
+    if not all(row.get("smooth", True) for row in result.summary["variants"].values()):
+        caption += (
+            " A filter's band leaves out what is uncertain in the model; a smoother's has it."
+        )
     return Table(header, rows, caption, "variants.csv")
 
 

@@ -9,12 +9,13 @@ from tuneforce.study.context import Context, Problem, Solution
 from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
+from tuneforce.study.steps.checks import check_system
 from tuneforce.study.steps.scores import sizes
 from tuneforce.study.steps.solution import solve
-from tuneforce.study.storage.overview import aligned, figure
+from tuneforce.study.storage.overview import aligned, compared_channels, figure
 
 _BASE = "base"
-_CHANNELS_SHOWN = 6
+_CHANNELS_SHOWN, _WARNINGS_SHOWN = 6, 8
 # Beyond this many numbers, the variants' histories are left out of the result.
 _MAX_HISTORY_VALUES = 5_000_000
 _OWN_TO_THE_STUDY = ("variants", "sweep", "robustness", "placement", "fatigue", "export")
@@ -60,6 +61,7 @@ def run(context: Context) -> Section:
         rows[name] = {
             "status": "ok",
             "estimator": study.estimator.type,
+            "smooth": not study.estimator.is_causal,
             "tuning": study.tuning.method,
             "sensors": len(study.sensors),
         }
@@ -73,11 +75,21 @@ def run(context: Context) -> Section:
             warnings.append(f"The variant '{name}' failed: {cause}")
             continue
         rows[name]["estimates"] = {key: sizes(problem, solution, key) for key in solution.mean}
-        rows[name]["warnings"] = [*problem.warnings, *solution.warnings]
+        rows[name]["warnings"] = warnings_of(problem, solution)
         if keep and len(solution.signals) == len(time_s):
             histories |= {f"{name}: {key}": mean for key, mean in solution.mean.items()}
     tables = {"variants.csv": _table(rows)} | ({"variant_estimates.csv": histories} if keep else {})
-    return Section({"variants": rows}, tables, warnings=warnings, lines=_lines(rows))
+    forces = [force.name for force in context.study.forces]
+    shared = next(rows[name] for name, study in studies.items() if study is context.study)
+    lines = [*_lines(rows, forces), *_warning_lines(rows, shared["warnings"])]
+    return Section({"variants": rows}, tables, warnings=warnings, lines=lines)
+
+
+def warnings_of(problem: Problem, solution: Solution | None) -> list[str]:
+    """A version of a study may score well on a reference and yet be blind to part of a force."""
+    if solution is None:
+        return list(problem.warnings)
+    return [*problem.warnings, *check_system(problem).warnings, *solution.warnings]
 
 
 def _counting(context: Context, done: int, total: int) -> Progress:
@@ -107,19 +119,30 @@ def _table(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
     return {column: [row.get(column, float("nan")) for row in flat] for column in columns}
 
 
-def _lines(rows: dict[str, dict[str, Any]]) -> list[str]:
+def _lines(rows: dict[str, dict[str, Any]], forces: list[str]) -> list[str]:
     estimates = {name: row.get("estimates", {}) for name, row in rows.items()}
-    pairs = [pair for channels in estimates.values() for pair in channels.items()]
-    scored = [channel for channel, figures in pairs if "error" in figures]
-    shown = list(dict.fromkeys(scored or [channel for channel, _ in pairs]))[:_CHANNELS_SHOWN]
+    shown, scored = compared_channels(estimates, forces, _CHANNELS_SHOWN)
 
-    def cell(figures: dict[str, float] | None) -> str:
-        if not figures or (scored and "error" not in figures):
+    def cell(channel: str, figures: dict[str, float] | None) -> str:
+        if not figures or (channel in scored and "error" not in figures):
             return "-"
-        if scored:
+        if channel in scored:
             return f"{figures['error']:.1%}"
         return f"{figure(figures['rms'])} ±{figure(1.96 * figures['std'])}"
 
-    cells = [[name, *(cell(row.get(key)) for key in shown)] for name, row in estimates.items()]
-    title = "Error of each variant:" if scored else "RMS and 95% band of each variant:"
-    return [title, *aligned([["variant", *shown], *cells])]
+    cells = [[name, *(cell(key, row.get(key)) for key in shown)] for name, row in estimates.items()]
+    measures = ["Error"] * bool(scored) + ["RMS and 95% band"] * (scored != shown)
+    return [
+        f"{', or else '.join(measures)} of each variant:",
+        *aligned([["variant", *shown], *cells]),
+    ]
+
+
+def _warning_lines(rows: dict[str, dict[str, Any]], shared: list[str]) -> list[str]:
+    """Each variant's first warning that the study itself lacks. The report has the others."""
+    lines = []
+    for name, row in rows.items():
+        if own := [text for text in row.get("warnings", ()) if text not in shared]:
+            more = f" ({len(own) - 1} more in the report)" if own[1:] else ""
+            lines.append(f"  Beware of {name}: {own[0]}{more}")
+    return lines[:_WARNINGS_SHOWN]

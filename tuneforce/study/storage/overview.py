@@ -1,5 +1,6 @@
 """A result in a few lines, for a terminal or a notebook."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,30 @@ def figure(value: float | None) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
+def stand_in_lines(names: list[str], measure: str = "the error") -> list[str]:
+    """For under a table whose figures could be mistaken for the distance from the truth."""
+    if not names:
+        return []
+    return [
+        f"  With no reference for {', '.join(names)}, {measure} is the departure from the study's "
+        "own estimate."
+    ]
+
+
+def compared_channels(
+    variants: dict[str, dict[str, Any]], forces: Collection[str], most: int
+) -> tuple[list[str], list[str]]:
+    """The channels by which to compare the variants' estimates, and those that have an error.
+
+    A force is shown even without a reference: a response can be right while its force is wrong.
+    """
+    pairs = [pair for estimates in variants.values() for pair in estimates.items()]
+    scored = [name for name, sizes in pairs if sizes.get("error") is not None]
+    others = [name for name, _ in pairs if name in forces or not scored]
+    shown = list(dict.fromkeys([*scored[:1], *others, *scored]))[:most]
+    return shown, [name for name in shown if name in scored]
+
+
 def overview(summary: dict[str, Any]) -> Overview:
     title = summary["name"]
     if record := summary.get("record"):
@@ -52,12 +77,21 @@ def _channel_rows(channels: dict[str, dict[str, Any]]) -> list[list[str]]:
         return []
     rows = [["estimate", "unit", "RMS", "peak", "95% band", "error"]]
     for name, channel in channels.items():
-        sizes = [figure(channel["rms"]), figure(channel["peak"])]
-        band = "±" + figure(channel["std"] and 1.96 * channel["std"])
+        rms, peak, band = _alike(
+            [channel["rms"], channel["peak"], channel["std"] and 1.96 * channel["std"]]
+        )
         error = "-" if channel.get("error") is None else f"{channel['error']:.1%}"
-        rows.append([name, channel["unit"], *sizes, band, error])
+        rows.append([name, channel["unit"], rms, peak, f"±{band}", error])
     scored = any(row[-1] != "-" for row in rows[1:])
     return rows if scored else [row[:-1] for row in rows]
+
+
+def _alike(values: list[float | None]) -> list[str]:
+    """Where one of a row's figures needs an exponent, all get one, so that they compare."""
+    texts = [figure(value) for value in values]
+    if any("e" in text for text in texts):
+        return ["-" if value is None else f"{value:.2e}" for value in values]
+    return texts
 
 
 def frequency_lines(frequencies_hz: list[float]) -> list[str]:

@@ -32,10 +32,17 @@ class Option:
     # As the candidate states it.
     noise_std: float | None = None
     offered: bool = True
+    # Its entry's position under `candidates`, if it has one.
+    entry: int | None = None
 
     @property
     def name(self) -> str:
         return self.sensor.name
+
+    @property
+    def key(self) -> tuple[str | int, ...]:
+        """Where the study states it."""
+        return ("sensors", self.name) if self.entry is None else (KEY, "candidates", self.entry)
 
 
 def list_options(problem: Problem, block: Placement) -> list[Option]:
@@ -61,7 +68,7 @@ def list_options(problem: Problem, block: Placement) -> list[Option]:
                 elif name in taken:
                     raise InputError(f"The name '{name}' is taken. Choose another.")
                 sensor = options[name].sensor if name in options else _renamed(sensor, name)
-                options[name] = Option(sensor, entry.cost, entry.noise_std)
+                options[name] = Option(sensor, entry.cost, entry.noise_std, entry=position)
                 if structure:
                     readings.setdefault(_reading(structure, sensor), name)
                 if len(options) > MAX_CANDIDATES:

@@ -62,12 +62,14 @@ def _base_system(problem: Problem, solution: Solution | None, options: Sequence[
     assert system is not None
     for force in system.unknown_forces:
         paths = (path for path in system.layout.paths if path.startswith(f"forces.{force.name}."))
+        lacking = [f"`{path.rpartition('.')[2]}`" for path in paths if system.is_left_out(path)]
         timeless = "transient" in force.prior and system.envelope is None
-        if not force.prior or timeless or any(map(system.is_left_out, paths)):
+        if not force.prior or timeless or lacking:
+            cause = f", but its prior lacks {', '.join(dict.fromkeys(lacking))}" if lacking else ""
             raise InputError(
-                f"Placement needs to know what '{force.name}' is like. State its prior with every "
-                "value, as in `prior: {type: markov, std: 100, time_constant_s: 0.01}`, or add "
-                "`data` or a `simulation` for the augmented estimator to learn it from.",
+                f"Placement needs to know what '{force.name}' is like{cause}. State its prior with "
+                "every value, as in `prior: {type: markov, std: 100, time_constant_s: 0.01}`, or "
+                "add `data` or a `simulation` for the augmented estimator to learn it from.",
                 ("forces", force.name),
             )
     return system
@@ -135,7 +137,7 @@ def _noise_cov(
             raise InputError(
                 f"The noise of '{option.name}' is not known. State `noise_std` for it, or add a "
                 f"`simulation`, or a record with a sensor of type {types[row]}.",
-                ("sensors", option.name) if row in own else (KEY, "candidates"),
+                option.key,
             )
         std[row] = option.noise_std or (known[row] if known[row] > 0 else np.median(alike))
     # Fully correlated noise would promise a perfect difference of two sensors.

@@ -18,13 +18,15 @@ from tuneforce.study.building.structure import location
 from tuneforce.study.context import Problem
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.section import Section
-from tuneforce.study.storage.overview import aligned
+from tuneforce.study.storage.overview import aligned, stand_in_lines
 from tuneforce.study.storage.saving import as_yaml
 
 # Above this predicted error, the sensors tell little that the prior did not.
 _POOR = 0.5
 # An achieved error this many times the predicted one deserves a word.
 _SURPRISE = 3.0
+# Steel yields well below this strain, so a gauge's noise above it is a slip of the unit.
+_NOISIEST_GAUGE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,12 @@ def _warnings(found: Findings, chosen: dict[str, Any]) -> list[str]:
         for name, figures in chosen["channels"].items()
         if weights[name] and figures["predicted_error"] > _POOR
     ]
+    stated = (x.noise_std or 0 for x in found.options if x.sensor.type == "strain")
+    if (noise := max(stated, default=0)) > _NOISIEST_GAUGE:
+        warnings.append(
+            f"A strain candidate's `noise_std` of {noise:g} is {noise * 1e6:,.0f} µε, since units "
+            f"are SI. For {noise:g} µε, write {noise * 1e-6:g}."
+        )
     if found.problem.record is not None and "achieved_error" not in chosen:
         warnings.append(
             "The chosen layout has sensors that the record lacks, so it was not run. A "
@@ -142,17 +150,21 @@ def _warnings(found: Findings, chosen: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def _lines(layouts: dict[str, dict[str, Any]], candidates: int) -> list[str]:
+def _lines(layouts: dict[str, dict[str, Any]], summary: dict[str, Any]) -> list[str]:
+    stand_ins = [name for name in summary["targets"] if name in summary["without_truth"]]
+
     def cells(name: str, entry: dict[str, Any]) -> list[str]:
-        errors = (entry.get(key) for key in ("predicted_error", "achieved_error"))
-        shown = ["-" if error is None else f"{error:.2%}" for error in errors]
+        # The study's own layout does not depart from itself, which says nothing of its error.
+        achieved = None if stand_ins and name == "study" else entry.get("achieved_error")
+        shown = ["-" if x is None else f"{x:.2%}" for x in (entry["predicted_error"], achieved)]
         return [name.replace("_", " "), str(len(entry["sensors"])), f"{entry['cost']:g}", *shown]
 
-    names = layouts["chosen"]["sensors"]
+    names = summary["sensors"]
     heading = ["layout", "sensors", "cost", "predicted error", "achieved"]
     return [
-        f"Placement, {len(names)} of {candidates}: {', '.join(names)}",
+        f"Placement, {len(names)} of {summary['candidates']}: {', '.join(names)}",
         *aligned([heading, *(cells(name, entry) for name, entry in layouts.items())]),
+        *stand_in_lines(stand_ins, "the achieved error"),
     ]
 
 
@@ -161,11 +173,10 @@ def placement_section(found: Findings) -> Section:
     assert block is not None
     layouts = {name: _described(found, name) for name in found.compared}
     chosen, entries = layouts["chosen"], _sensor_entries(found)
-    candidates = len(limits.required) + len(limits.optional)
     summary = chosen | {
         "objective": block.objective,
         "search": choice.search,
-        "candidates": candidates,
+        "candidates": len(limits.required) + len(limits.optional),
         "targets": {n: w for n, w in zip(found.outputs, found.goal.weights, strict=True) if w},
         "without_truth": [
             n for n in found.outputs if found.achieved and n not in found.problem.reference
@@ -184,5 +195,5 @@ def placement_section(found: Findings) -> Section:
         tables,
         {"sensors.yaml": _pasteable(entries)},
         warnings=_warnings(found, chosen),
-        lines=_lines(layouts, candidates),
+        lines=_lines(layouts, summary),
     )
