@@ -2,32 +2,14 @@ import pytest
 
 
 @pytest.fixture
-def simulated():
-    """Two masses with every value stated. All tests share its shapes, and so its programs."""
-    return {
-        "version": 1,
-        "sample_rate_hz": 100,
-        "structure": {
-            "type": "chain",
-            "count": 2,
-            "mass": 1,
-            "stiffness": 1000,
-            "damping": {"type": "modal", "ratio": 0.03},
-            "update": "none",
-        },
-        "forces": [
-            {
-                "name": "push",
-                "at": {"dof": 2},
-                "prior": {"type": "markov", "std": 10, "time_constant_s": 0.2},
-            }
-        ],
-        "sensors": [
-            {"name": "acc", "type": "acceleration", "at": {"dof": 2}, "noise_std": 0.1},
-            {"name": "disp", "type": "displacement", "at": {"dof": 1}, "noise_std": 1e-4},
-        ],
+def simulated(two_masses):
+    """The two masses as a chain, simulated. All tests share its shapes, and so its programs."""
+    chain = {"type": "chain", "count": 2, "mass": 1, "stiffness": 1000, "update": "none"}
+    acc, disp = two_masses["sensors"]
+    return two_masses | {
+        "structure": chain | {"damping": two_masses["structure"]["damping"]},
+        "sensors": [acc | {"noise_std": 0.1}, disp | {"noise_std": 1e-4}],
         "virtual_sensors": [{"name": "spring", "type": "stress", "at": {"element": 2}}],
-        "noise": {"process_std": 0},
         "tuning": {"method": "none"},
         "simulation": {
             "duration_s": 1.28,

@@ -7,6 +7,7 @@ import pytest
 
 from tuneforce import InputError, load_study
 from tuneforce.study.blocks.robustness import block as robustness
+from tuneforce.study.blocks.robustness.monte_carlo import plan_samples
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context
 from tuneforce.study.steps.solution import solve
@@ -125,6 +126,8 @@ def test_a_record_is_scored_against_its_reference_or_the_nominal_estimate(record
     table, bands = found.tables["samples.csv"], found.tables["envelopes.csv"]
     scored = found.summary["robustness"]["scored_against"]
     assert scored == {"push": "reference", "tip": "nominal estimate"}
+    assert "with the tuning held" in found.lines[0]
+    assert any("With no reference for tip, " in line for line in found.lines)
     np.testing.assert_allclose(table["push_error"], plain_error(study), rtol=1e-2)
     assert 0 < table["tip_error"].min() <= table["tip_error"].max() < 1e-5
     nominal = solve(prepare(study)).mean["push"]
@@ -132,6 +135,39 @@ def test_a_record_is_scored_against_its_reference_or_the_nominal_estimate(record
         np.testing.assert_allclose(bands[f"push_{bound}"], nominal, atol=1e-3)
         error = nominal - recorded["data"]["values"]["push"]
         np.testing.assert_allclose(bands[f"push_error_{bound}"], error, atol=1e-3)
+
+
+def test_fresh_noise_on_a_record_has_the_sensors_covariance(recorded):
+    changes = {"tuning": "none", "noise.correlation": 0.8, "robustness.fresh_noise": True}
+    problem = prepare(load_study(recorded, changes))
+    sampler = plan_samples(problem, solve(problem)).scorer.sampler
+    own = sampler.case.world.signals.measurements
+    trials = map(sampler.trial, np.linspace(0.1, 0.9, 20)[:, None])
+    added = np.vstack([trial.world.signals.measurements - own for trial in trials])
+    np.testing.assert_allclose(added.std(axis=0), [0.01, 1e-5], rtol=0.04)
+    assert np.corrcoef(added.T)[0, 1] == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_wildcard_passes_over_a_dead_sensor(recorded):
+    recorded["sensors"].insert(0, {"name": "dead", "type": "velocity", "at": {"dof": 1}})
+    recorded["data"]["values"]["dead"] = np.zeros(256)
+    study = load_study(recorded, {"tuning": "none"})
+    found = section(
+        study, samples=4, parameters={"sensors.*.gain": {"type": "normal", "std": 1e-9}}
+    )
+    assert found.summary["robustness"]["inputs"] == ["sensors.acc.gain", "sensors.disp.gain"]
+    np.testing.assert_allclose(found.tables["samples.csv"]["push_error"], plain_error(study), 1e-4)
+
+
+def test_known_forces_and_dummies_reach_every_sample(simulated):
+    changes = {
+        "forces": [{"name": "motor", "at": {"dof": 1}, "known": True}, *simulated["forces"]],
+        "simulation.loads.motor": {"type": "random", "std": 10, "band_hz": [0, 8]},
+        "estimator": {"dummy_displacements": True, "dummy_std": 0.01},
+    }
+    study = load_study(simulated, changes)
+    found = section(study, samples=1, fresh_noise=False, stiffness={"frequency_scatter": 1e-9})
+    assert found.tables["samples.csv"]["push_error"][0] == pytest.approx(plain_error(study), 1e-4)
 
 
 def test_fresh_loads_and_damage(simulated):
@@ -173,6 +209,18 @@ def test_a_structure_alone_gives_its_frequency_scatter(simulated):
     assert list(found.tables["samples.csv"])[2:] == ["frequency_1_hz", "frequency_2_hz"]
     for mode in found.summary["robustness"]["frequencies"]:
         assert mode["scatter"] == pytest.approx(0.02, rel=0.03)
+
+
+def test_a_dispersion_that_mostly_softens_the_structure_is_warned_of():
+    chain = {"version": 1, "structure": {"type": "chain", "count": 40, "mass": 1, "stiffness": 1e3}}
+    biased, kept = (
+        section(chain, samples=64, stiffness={"dispersion": 0.3, "keep": keep})
+        for keep in ("mean", "inverse")
+    )
+    first = biased.summary["robustness"]["frequencies"][0]
+    assert 1 - first["mean_hz"] / first["nominal_hz"] > first["scatter"]
+    assert "keep: inverse" in biased.warnings[0]
+    assert not kept.warnings
 
 
 def test_the_beam_of_petersen():

@@ -56,6 +56,18 @@ def test_each_point_draws_from_its_own_distribution(simulated):
     np.testing.assert_allclose(table["frequency_1_scatter"], [0.01, 0.02], rtol=0.1)
 
 
+def test_the_damage_of_members_is_said_to_be_missing(simulated):
+    changes = {"structure.area": 1e-6, "fatigue": {"members": "all", "detail_category": 36}}
+    task = 0, PortableStudy(tuneforce.load_study(simulated, changes), carry_files=False)
+    assert "damage of channels, not of members" in str(sweep.PointSolver()(task)["result"])
+
+
+def test_a_point_repeats_none_of_the_studys_own_warnings(recorded):
+    recorded["data"]["values"]["acc"][50] = np.nan
+    warnings = tuneforce.run(recorded | {"sweep": {"seed": [1]}}, jobs=1).warnings
+    assert len([text for text in warnings if "'acc' lacks" in text]) == 1
+
+
 def test_a_structure_alone_sweeps_its_frequencies(simulated):
     alone = {key: simulated[key] for key in ("version", "structure")}
     table = tuneforce.run(alone | {"sweep": {"structure.mass": [1, 4]}}).tables["sweep.csv"]

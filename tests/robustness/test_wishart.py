@@ -8,11 +8,21 @@ from scipy import linalg, sparse, stats
 
 from tuneforce.errors import InputError
 from tuneforce.robustness.modal import frequencies_hz, rediagonalised
-from tuneforce.robustness.wishart import Wishart, perturbed
+from tuneforce.robustness.wishart import Wishart
 from tuneforce.structures.damping import MatrixDamping, ModalDamping, RayleighDamping
 from tuneforce.structures.modal_model import ModalModel
 
 MATRIX = np.array([[4.0, -1.0, 0.5], [-1.0, 3.0, -1.0], [0.5, -1.0, 1.0]])
+
+
+def perturbed(model, generator, mass=None, stiffness=None, damping=()):
+    """One random model about `model`, in its own modes."""
+    drawn = {
+        name: law.draw(np.asarray(getattr(model, name)), generator, condensed=name == "stiffness")
+        for name, law in (("mass", mass), ("stiffness", stiffness))
+        if law
+    }
+    return rediagonalised(replace(model, **drawn), model, damping)
 
 
 def chain(size, grounded=True):

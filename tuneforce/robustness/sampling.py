@@ -34,7 +34,7 @@ class Case:
     damping: tuple[Damping, ...] = ()
     # Where fresh loads and noise come from, in a simulation.
     experiment: Experiment | None = None
-    # Takes independent unit noise to that of the sensors, for a measured record.
+    # For a measured record, the L whose L Lᵀ is the covariance of the sensors' noise.
     noise_root: Float[np.ndarray, "sensor sensor"] | None = None
 
 
@@ -127,9 +127,10 @@ class Sampler:
         world, inputs = case.world, self.uncertainty.inputs
         seeds = {name: seed_at(point[inputs[name]]) for name in inputs.keys() & {"noise", "loads"}}
         if isinstance(world, Recorded) and "noise" in seeds:
+            assert case.noise_root is not None
             readings: Any = world.signals.measurements
             unit = np.random.default_rng(seeds["noise"]).standard_normal(readings.shape)
-            readings = readings + unit @ case.noise_root
+            readings = readings + unit @ case.noise_root.T
             return replace(world, signals=replace(world.signals, measurements=readings))
         if isinstance(world, ToSimulate) and case.experiment is not None:
             if "noise" in seeds:

@@ -5,7 +5,7 @@ no more for a million DOFs than for the few modes that are kept.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,9 +13,6 @@ from jaxtyping import Float
 from scipy import sparse, special
 
 from tuneforce.errors import InputError
-from tuneforce.robustness.modal import rediagonalised
-from tuneforce.structures.damping import Damping
-from tuneforce.structures.modal_model import ModalModel
 
 Keep = Literal["mean", "inverse"]
 
@@ -95,22 +92,3 @@ def _is_small_and_regular(matrix: sparse.csr_array) -> bool:
         return False
     scaled = matrix.toarray() / np.sqrt(np.outer(diagonal, diagonal))
     return bool(np.linalg.eigvalsh(scaled)[0] > 1e-14 * len(diagonal))
-
-
-def perturbed(
-    model: ModalModel,
-    generator: np.random.Generator,
-    mass: Wishart | None = None,
-    stiffness: Wishart | None = None,
-    damping: Sequence[Damping] = (),
-) -> ModalModel:
-    """One random model about `model`, in its own modes. Rigid modes stay rigid.
-
-    `damping` is the structure's own; without it the damping matrix stays as it is.
-    """
-    drawn: dict[str, Any] = {}
-    if mass:
-        drawn["mass"] = mass.draw(np.asarray(model.mass), generator)
-    if stiffness:
-        drawn["stiffness"] = stiffness.draw(np.asarray(model.stiffness), generator, condensed=True)
-    return rediagonalised(replace(model, **drawn), model, damping)

@@ -13,7 +13,8 @@ from tuneforce.parallel.storage import Arrays
 from tuneforce.robustness.scoring import OK, cause
 from tuneforce.study.blocks.fatigue.places import channel_details
 from tuneforce.study.blocks.robustness import block as robustness
-from tuneforce.study.blocks.robustness.monte_carlo import plan_samples
+from tuneforce.study.blocks.robustness.monte_carlo import damage_warnings, plan_samples
+from tuneforce.study.blocks.variants import warnings_of
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.context import Context, Problem, Solution
 from tuneforce.study.document.loading import changed
@@ -25,7 +26,7 @@ from tuneforce.study.section import Section
 from tuneforce.study.steps.scores import error_details, sizes
 from tuneforce.study.steps.solution import solve
 from tuneforce.study.steps.summary import strict_json
-from tuneforce.study.storage.overview import aligned, figure
+from tuneforce.study.storage.overview import aligned, figure, stand_in_lines
 
 _NOT_SWEPT = ("sweep", "variants", "placement", "export")
 _FREQUENCIES = 3
@@ -107,7 +108,9 @@ class PointSolver:
             plan = plan_samples(problem, solution, carry_files) if study.robustness else None
         except (InputError, ComputationError) as error:
             return [{"status": cause(error)}], []
-        warnings = [*problem.warnings, *(solution.warnings if solution else ())]
+        warnings = warnings_of(problem, solution)
+        if not plan:
+            warnings += damage_warnings(study)
         shared: Row = {"status": OK}
         for number, hz in enumerate(problem.frequencies_hz[:_FREQUENCIES], start=1):
             shared[f"frequency_{number}_hz"] = hz
@@ -175,7 +178,10 @@ def run(context: Context) -> Section:
         name = f"{number:04d}-{study.robustness.samples if study.robustness else 0}"
         chunks.append(Chunk(name, (number, PortableStudy(study, bool(execution.scheduler)))))
     results = dict(zip(order, execution.run("sweeping", solver, chunks), strict=True))
-    return _section(points, [json.loads(str(results[n]["result"])) for n in range(len(points))])
+    found = [json.loads(str(results[number]["result"])) for number in range(len(points))]
+    # What the study itself is warned of is not said again for each point.
+    said = set(warnings_of(context.problem, context.solution))
+    return _section(points, [(rows, [x for x in own if x not in said]) for rows, own in found])
 
 
 def _section(points: list[SweepPoint], results: list[tuple[list[Row], list[str]]]) -> Section:
@@ -222,12 +228,17 @@ def _lines(points: list[SweepPoint], results: list[list[Row]]) -> list[str]:
     key = next((key for key in titles if any(row.get(key) is not None for row in rows)), None)
     if key is None:
         return []
-    shown = list(dict.fromkeys(row.get("channel", "") for row in rows if row.get(key) is not None))
-    shown, cells = shown[:_CHANNELS_SHOWN], []
+    channels = list(dict.fromkeys(r.get("channel", "") for r in rows if r.get(key) is not None))
+    referenced = {row["channel"] for row in rows if row.get("error") is not None}
+    shown = sorted(channels, key=lambda name: name not in referenced)[:_CHANNELS_SHOWN]
+    cells = []
     for point, own in zip(points[:_POINTS_SHOWN], results, strict=False):
         values = [next((r.get(key) for r in own if r.get("channel", "") == x), None) for x in shown]
         texts = [f"{x:.1%}" if x is not None and "error" in key else figure(x) for x in values]
         cells.append([*(str(label)[:40] for label in point.labels.values()), *texts])
-    more = [f"  sweep.csv has all {len(points)} points."] if len(points) > _POINTS_SHOWN else []
-    header = [*points[0].labels, *shown]
-    return [f"{titles[key]} in the sweep:", *aligned([header, *cells]), *more]
+    lines = [f"{titles[key]} in the sweep:", *aligned([[*points[0].labels, *shown], *cells])]
+    if key == "error_median":
+        lines += stand_in_lines([name for name in shown if name not in referenced])
+    if len(points) > _POINTS_SHOWN or len(channels) > len(shown):
+        lines.append("  sweep.csv has every point and channel.")
+    return lines

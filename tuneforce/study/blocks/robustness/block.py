@@ -1,5 +1,7 @@
 """How wrong the estimates are when the model is, what matters most, and which tuning is safest."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,19 +11,19 @@ from tuneforce.parallel.execution import Execution
 from tuneforce.robustness.campaign import Samples, rank_inputs, run_samples, sample_points
 from tuneforce.robustness.envelopes import ENVELOPE_SAMPLES
 from tuneforce.robustness.scoring import Scorer
+from tuneforce.robustness.wishart import Wishart
 from tuneforce.study.blocks.robustness import sample_summary
+from tuneforce.study.blocks.robustness.lines import terminal_lines
 from tuneforce.study.blocks.robustness.monte_carlo import Plan, plan_samples, with_overrides
 from tuneforce.study.blocks.robustness.robust_tuning import Robust, tune_robustly, tuned_channels
 from tuneforce.study.context import Context, Problem
 from tuneforce.study.schema.robustness import Robustness
-from tuneforce.study.section import Section, Table
-from tuneforce.study.storage.overview import aligned
+from tuneforce.study.section import Section
 
 # Fewer base samples give Sobol indices that are mostly noise; more are rarely worth the wait.
 _RANKING_SAMPLES = 32, 256
 # A dispersion that moves the frequencies by less than this share of itself misleads.
 _LEAST_SCATTER = 0.02
-_CHANNELS_SHOWN = 8
 
 
 def check(problem: Problem) -> None:
@@ -49,11 +51,13 @@ def run(context: Context) -> Section:
         outputs = plan.system.outputs
         tables["envelopes.csv"] = sample_summary.envelope_table(samples, outputs, record.time_s)
     if base_count := _ranking_samples(block, plan.scorer):
-        _rank(context, plan.scorer, base_count, execution, summary, tables, warnings)
+        ranking = _ranking(plan.scorer, base_count, context.study.seed, execution)
+        summary |= ranking.summary
+        tables |= ranking.tables
+        warnings += ranking.warnings
     studies = {"robust.yaml": robust.study} if robust else {}
-    return Section(
-        {"robustness": summary}, tables, studies=studies, warnings=warnings, lines=_lines(summary)
-    )
+    lines = terminal_lines(summary, holds_tuning=record is not None and not block.retune)
+    return Section({"robustness": summary}, tables, studies=studies, warnings=warnings, lines=lines)
 
 
 def sampled(
@@ -113,13 +117,7 @@ def summarised(
         for column in block.limits
         if np.isnan(samples.columns[column]).all()
     ]
-    for name, law in laws.items():
-        if law.frequency_scatter < _LEAST_SCATTER * (getattr(block, name).dispersion or 0):
-            warnings.append(
-                f"The {name} dispersion scatters the frequencies by only "
-                f"{law.frequency_scatter:.2%}, since it is spread over every DOF of a large model. "
-                "State `frequency_scatter` instead, which does not depend on the mesh."
-            )
+    warnings += _misleading_dispersions(block, laws)
     if robust and block.tuning:
         gain = sample_summary.tuning_gain(samples, block.tuning, robust.channels)
         summary["tuning"] = gain | {
@@ -136,6 +134,24 @@ def summarised(
     return summary, warnings
 
 
+def _misleading_dispersions(block: Robustness, laws: dict[str, Wishart]) -> Iterator[str]:
+    for name, law in laws.items():
+        if law.frequency_scatter < _LEAST_SCATTER * (getattr(block, name).dispersion or 0):
+            yield (
+                f"The {name} dispersion scatters the frequencies by only "
+                f"{law.frequency_scatter:.2%}, since it is spread over every DOF of a large model. "
+                "State `frequency_scatter` instead, which does not depend on the mesh."
+            )
+    if (stiffness := laws.get("stiffness")) and stiffness.keep == "mean":
+        softening = stiffness.size / stiffness.degrees_of_freedom
+        if softening / 2 > math.hypot(*(law.frequency_scatter for law in laws.values())):
+            yield (
+                f"This stiffness dispersion makes the structure about {softening:.0%} softer on "
+                "average, which outweighs its scatter, so the errors mostly show that bias. State "
+                "`keep: inverse`, or `frequency_scatter` instead."
+            )
+
+
 def _ranking_samples(block: Robustness, scorer: Scorer) -> int:
     """By default, the most that cost no more than the samples themselves."""
     inputs = len(scorer.sampler.uncertainty.inputs)
@@ -147,23 +163,16 @@ def _ranking_samples(block: Robustness, scorer: Scorer) -> int:
     return 1 << affordable.bit_length() - 1
 
 
-def _rank(
-    context: Context,
-    scorer: Scorer,
-    base_count: int,
-    execution: Execution,
-    summary: dict[str, Any],
-    tables: dict[str, Table],
-    warnings: list[str],
-) -> None:
+def _ranking(scorer: Scorer, base_count: int, seed: int, execution: Execution) -> Section:
     columns = [
         name
         for name in scorer.columns(in_full=False)
         if name.endswith(("_error", "_damage")) or name == "frequency_1_hz"
     ]
-    indices, samples = rank_inputs(scorer, columns, base_count, context.study.seed, execution)
-    ranking = {name: sample_summary.ranked(x, summary["inputs"]) for name, x in indices.items()}
-    summary |= {"ranking_samples": base_count, "ranking": ranking}
+    indices, samples = rank_inputs(scorer, columns, base_count, seed, execution)
+    inputs = list(scorer.sampler.uncertainty.inputs)
+    ranking = {name: sample_summary.ranked(found, inputs) for name, found in indices.items()}
+    tables, warnings = {}, []
     if rows := [{"quantity": name} | row for name, order in ranking.items() for row in order]:
         tables["ranking.csv"] = {key: [row[key] for row in rows] for key in rows[0]}
     if failed := int(samples.failed.sum()):
@@ -171,30 +180,4 @@ def _rank(
             f"{failed:,} of the ranking's {len(samples.status):,} samples failed, so it does not "
             f"show what causes failures. Most often: {sample_summary.failures(samples)[0]['cause']}"
         )
-
-
-def _lines(summary: dict[str, Any]) -> list[str]:
-    failed = f", of which {summary['failed']:,} failed" if summary["failed"] else ""
-    lines = [f"Robustness, over {summary['samples']:,} samples{failed}:"]
-    rows = [["error", "5%", "median", "95%", "mostly from"]]
-    for name in list(summary["scored_against"])[:_CHANNELS_SHOWN]:
-        error = summary["channels"][name]["error"]
-        order = summary.get("ranking", {}).get(f"{name}_error")
-        cells = [f"{error[key]:.1%}" for key in ("p05", "median", "p95")]
-        rows.append([name, *cells, order[0]["input"] if order else "-"])
-    if len(rows) > 1:
-        lines += aligned(rows if "ranking" in summary else [row[:-1] for row in rows])
-    if scatters := [mode["scatter"] for mode in summary["frequencies"] if mode["scatter"] > 1e-9]:
-        shown = ", ".join(f"{scatter:.2%}" for scatter in scatters[:3])
-        lines.append(f"  The lowest frequencies scatter by {shown}.")
-    lines += [
-        f"  {column} exceeds {chance['limit']:g} with a chance of {chance['probability']:.1%} "
-        f"({chance['low']:.1%} to {chance['high']:.1%})."
-        for column, chance in summary["limits"].items()
-    ]
-    if tuning := summary.get("tuning"):
-        lines.append(
-            f"  Robust tuning (robust.yaml) takes the {tuning['objective']} error on fresh samples "
-            f"from {tuning['nominal']:.1%} to {tuning['robust']:.1%}."
-        )
-    return lines
+    return Section({"ranking_samples": base_count, "ranking": ranking}, tables, warnings=warnings)

@@ -38,7 +38,7 @@ def with_correction_built_in(system: System, untuned: bool) -> System:
         return system
     slots, stated = correction_slots(model), system.stated()
     neutral = {
-        slot.path: np.where(np.isnan(stated[slot.path]), np.nan, slot.default)
+        slot.path: np.where(np.isnan(stated[slot.path]), np.nan, slot.default or 0.0)
         for slot in slots
         if slot.path in stated
     }

@@ -12,7 +12,7 @@ from tuneforce.errors import InputError
 from tuneforce.robustness.campaign import batch_width
 from tuneforce.robustness.sampling import Case, Sampler
 from tuneforce.robustness.scoring import Scorer
-from tuneforce.robustness.trials import Recorded, ToSimulate
+from tuneforce.robustness.trials import Recorded
 from tuneforce.robustness.uncertainty import Side, Uncertainty
 from tuneforce.robustness.wishart import Wishart
 from tuneforce.structures.modal_model import ModalModel
@@ -121,11 +121,7 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
         rebuild = Rebuilder(source, case, side, block.retune)
     sampler = Sampler(build_estimator(study.estimator), case, uncertainty, rebuild, block.retune)
     details = channel_details(problem.study) if problem.record else {}
-    if problem.study.fatigue and problem.study.fatigue.members and not details:
-        warnings.append(
-            "Robustness reports the damage of channels, not of members. Add a stress virtual "
-            "sensor at the hot spot and list it under `fatigue.channels`."
-        )
+    warnings += damage_warnings(problem.study)
     scorer = Scorer(
         sampler,
         batch_width(sampler),
@@ -136,6 +132,16 @@ def plan_samples(problem: Problem, solution: Solution | None, carry_files: bool 
     _check_columns(scorer, block)
     _check_paths(sampler)
     return Plan(scorer, system, tuple(warnings))
+
+
+def damage_warnings(study: Study) -> list[str]:
+    """Members' stresses need the states, which neither a sample nor a sweep's point keeps."""
+    if study.fatigue is None or not study.fatigue.members or study.fatigue.channels:
+        return []
+    return [
+        "Robustness and sweeps report the damage of channels, not of members. Add a stress "
+        "virtual sensor at the hot spot and list it under `fatigue.channels`."
+    ]
 
 
 def _check_design(block: Robustness, uncertainty: Uncertainty, problem: Problem) -> None:
@@ -200,7 +206,7 @@ def _truth(study: Study, system: System, block: Robustness, side: Side) -> tuple
     return study, truth
 
 
-def _recorded(problem: Problem, solution: Solution | None) -> Recorded | ToSimulate | None:
+def _recorded(problem: Problem, solution: Solution | None) -> Recorded | None:
     """What has no reference is scored against the nominal estimate."""
     if problem.record is None or problem.system is None:
         return None

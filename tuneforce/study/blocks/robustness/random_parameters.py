@@ -88,6 +88,8 @@ def _targets(
         raise InputError("The `*` matches nothing in this study.")
     targets: list[_Target] = []
     for place in reversed(places):
+        if place[0] == "sensors" and tree["sensors"][place[1]]["name"] not in system.sensors:
+            continue  # Dead in the record, so nothing about it matters.
         slot = follow(tree, place)[1]
         path = slot if "*" in pattern else pattern
         if side == "truth" and place[0] == "sensors" and place[2:] == ("gain",):
