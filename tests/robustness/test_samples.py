@@ -106,6 +106,11 @@ def test_failed_samples_count_against_a_limit(simulated):
     assert summary["channels"]["push"]["error"]["median"] == np.nanmedian(table["push_error"])
 
 
+def test_a_limit_is_not_blamed_where_every_sample_failed(simulated):
+    (warning,) = section(simulated, samples=2, dropout=1, limits={"push_error": 0.5}).warnings
+    assert "2 of 2 samples failed" in warning
+
+
 def test_the_ranking_finds_the_input_that_matters(simulated):
     parameters = {
         "sensors.*.gain": {"type": "normal", "std": 1e-4},

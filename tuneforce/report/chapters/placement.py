@@ -1,5 +1,6 @@
 """Which sensors to fit, and what more or fewer would give."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,15 @@ def chapter(result: Result) -> Chapter | None:
         for name, found in block["compared"].items()
     }
     chosen, *others = _worth(result)
-    costs_differ = np.ptp(numbers(result, _SENSORS, "cost")) > 0
+    fronts = [_front(result, _COUNTS, "count", layouts)]
+    if np.ptp(numbers(result, _SENSORS, "cost")) > 0:
+        fronts.append(_front(result, _FRONT, "cost", layouts))
+        fronts = [replace(figure, abreast=2) for figure in fronts]
     parts: list[Part] = [
         *([_drawing(summary)] if can_draw(summary) and block.get("markers") else []),
         chosen,
         _comparison(block, layouts),
-        _front(result, _COUNTS, "count", layouts),
-        *([_front(result, _FRONT, "cost", layouts)] if costs_differ else []),
+        *fronts,
         *others,
     ]
     return Chapter("Placement", parts, _finding(block))
@@ -96,7 +99,7 @@ def _front(result: Result, table: str, key: str, layouts: dict[str, Any]) -> Fig
         "yaxis": axis("Predicted error", "%", log=True, **log_ticks(shown)),
     }
     title = "What each budget buys" if key == "cost" else "How many sensors are enough"
-    return Figure(title, traces, layout, height=340, abreast=2)
+    return Figure(title, traces, layout, height=340)
 
 
 def _place(sensor: dict[str, Any]) -> str:

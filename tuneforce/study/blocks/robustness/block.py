@@ -115,7 +115,7 @@ def summarised(
     warnings += [
         f"No sample has a value for {column}, so its limit says nothing. Remove it."
         for column in block.limits
-        if np.isnan(samples.columns[column]).all()
+        if np.isnan(samples.columns[column]).all() and not samples.failed.all()
     ]
     warnings += _misleading_dispersions(block, laws)
     if robust and block.tuning:
