@@ -53,6 +53,8 @@ DETAILED = (*MIXING, "damping_factors")
 # Sampling, truncation and the shape of a prior leave a slight misfit in any model. Those kinds,
 # and a large change of damping, could bend to it. So they must explain this share of the variance.
 _MATERIAL_SHARE = 0.06
+# The kinds that show a model to be wrong by more than one factor.
+_UNEVEN = ("stiffness_factors", "frequency_factors", *MIXING)
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,7 @@ def weigh(
         return _evidence(kinds[number], kinds, np.maximum(strengths, 0), pulls)
 
     present = list(range(len(kinds)))
+    is_uneven = any(kind.supported for kind in kinds if kind.name in _UNEVEN)
     # Far from the optimum the expansion overstates, so a spread may only grow step by step.
     limits = [_GROWTH * max(kind.spread, TYPICAL_SPREAD[kind.name]) for kind in kinds]
     for number in 3 * present:
@@ -165,19 +168,22 @@ def weigh(
         kinds[number] = replace(kinds[number], spread=spread)
     # One at a time, since two kinds that can stand in for each other are not both needless.
     while present:
-        margins = [judge(n, present)[1] - _hurdle(kinds[n], expansion) for n in present]
+        margins = [judge(n, present)[1] - _hurdle(kinds[n], expansion, is_uneven) for n in present]
         if min(margins) > 0:
             break
         present.pop(int(np.argmin(margins)))
     return [replace(kind, supported=number in present) for number, kind in enumerate(kinds)]
 
 
-def _hurdle(kind: Kind, expansion: Expansion) -> float:
+def _hurdle(kind: Kind, expansion: Expansion, is_uneven: bool) -> float:
     if kind.stated:
         return 0.0
-    readings = expansion.sensitivities.shape[1]
-    is_large = kind.name == "damping_scale" and kind.spread > TYPICAL_SPREAD[kind.name]
-    return _SUPPORT + (is_large or kind.name in DETAILED) * _MATERIAL_SHARE * readings / 2
+    is_large = kind.spread > TYPICAL_SPREAD[kind.name]
+    if kind.name in MIXING and is_large and is_uneven:
+        # No slight misfit, and to be expected of such a model. Left out, it would bend the others.
+        return 2 * _SUPPORT
+    may_bend = kind.name in DETAILED or (kind.name == "damping_scale" and is_large)
+    return _SUPPORT + may_bend * _MATERIAL_SHARE * expansion.sensitivities.shape[1] / 2
 
 
 def _typical(kind: Kind, kinds: Sequence[Kind]) -> float:

@@ -19,6 +19,10 @@ _KINDS = {
 }
 # The share of a signal taken for noise that calls for a look.
 _SUSPECT_NOISE = 0.6
+# Changes that are more often a mistake in the study than an inexact model.
+_SUSPECT_CHANGE = {"stiffness_factors": 0.5, "frequency_factors": 0.15} | dict.fromkeys(
+    MIXING, 0.25
+)
 
 
 def _prior_note(system: System, name: str, length: int) -> str:
@@ -38,8 +42,12 @@ def _prior_note(system: System, name: str, length: int) -> str:
     return f"{name} is taken as {', plus '.join(parts)}."
 
 
+def _change(system: System, kind: Kind) -> np.ndarray:
+    return np.ravel(system.value(kind.path))[list(kind.entries[: kind.fitted])] - kind.neutral
+
+
 def _correction_note(system: System, kind: Kind) -> str:
-    change = np.ravel(system.value(kind.path))[list(kind.entries[: kind.fitted])] - kind.neutral
+    change = _change(system, kind)
     if len(change) == 1 and kind.name not in MIXING:
         return f"{_KINDS[kind.name]} by {change[0]:+.1%}"
     return f"{_KINDS[kind.name]} by up to {np.abs(change).max():.1%}"
@@ -66,6 +74,15 @@ def warnings(fit: Fit, system: System) -> tuple[str, ...]:
                 f"The model takes {min(share, 1):.0%} of the signal of {name} for noise. If the "
                 "sensor is not that noisy, check its place, direction, sign and unit."
             )
+    if large := [
+        _correction_note(system, kind)
+        for kind in fit.kinds
+        if np.abs(_change(system, kind)).max() > _SUSPECT_CHANGE.get(kind.name, np.inf)
+    ]:
+        found.append(
+            f"The record is explained only by a large change of the model: {', '.join(large)}. "
+            "That may hide a mistake. Check each sensor's sign, place and unit, and the supports."
+        )
     return tuple(found)
 
 

@@ -1,0 +1,60 @@
+"""Which corrections are made, on a made-up likelihood that is exactly Gaussian."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tests.tuning.test_automatic import rig
+from tuneforce.tuning import remarks
+from tuneforce.tuning.model_error import open_kinds, weigh
+from tuneforce.tuning.parameters import Space
+from tuneforce.tuning.posterior import Expansion
+
+READINGS = 100_000
+
+
+def supported(mixing, standard_error, frequencies_were_corrected):
+    """Each entry of the mass mixing is measured as `mixing`, and no frequency as wrong."""
+    system = rig()
+    frequencies, mass = (
+        kind
+        for kind in open_kinds(system, None)
+        if kind.name in ("frequency_factors", "mass_mixing")
+    )
+    kinds = [replace(frequencies, supported=frequencies_were_corrected), mass]
+    space = Space(system, [kind.parameter() for kind in kinds])
+    information = np.diag(np.where(space.owner == 1, standard_error**-2, 1.0))
+    gradient = information @ (mixing * space.owner)
+    expansion = Expansion(space, gradient, np.zeros((len(space), READINGS)), information)
+    return [kind.name for kind in weigh(system, [], kinds, expansion) if kind.supported]
+
+
+@pytest.mark.parametrize(
+    ("mixing", "standard_error", "is_uneven", "is_made"),
+    [
+        (0.02, 0.002, True, True),
+        (0.02, 0.002, False, False),
+        (0.002, 0.0002, True, False),
+        (0.002, 0.00002, False, True),
+        (0.02, 0.02, True, False),
+    ],
+    ids=["large", "large, in an even model", "slight", "slight but material", "not measured"],
+)
+def test_mixing_must_be_large_in_an_uneven_model_or_explain_much(
+    mixing, standard_error, is_uneven, is_made
+):
+    assert supported(mixing, standard_error, is_uneven) == ["mass_mixing"] * is_made
+
+
+def test_a_correction_too_large_for_an_inexact_model_is_warned_of():
+    system = rig().with_values({"sensors.disp.noise_std": 0.1, "sensors.acc.noise_std": 0.1})
+    fit = SimpleNamespace(
+        held=set(), kinds=open_kinds(system, None), scales=SimpleNamespace(signal_rms=[1, 1])
+    )
+    path = "structure.correction.frequency_factors"
+    assert not remarks.warnings(fit, system.with_values({path: [1, 0.9, 1]}))
+    (warning,) = remarks.warnings(fit, system.with_values({path: [1, 0.8, 1]}))
+    assert "frequencies by up to 20.0%" in warning
+    assert "sign" in warning
