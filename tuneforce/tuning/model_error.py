@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.correction import PREFIX
@@ -43,7 +42,7 @@ MOST_ENTRIES = {"stiffness_factors": 200, "stiffness_mixing": 140, "mass_mixing"
 # The prior of a spread: log-normal around the typical one, or else zero.
 _RATIOS = np.exp(np.linspace(-5, 2.5, 61))
 _LOG_PRIOR = -((np.log(_RATIOS) / 0.8) ** 2) / 2
-_LOG_PRIOR -= logsumexp(_LOG_PRIOR)
+_LOG_PRIOR -= np.logaddexp.reduce(_LOG_PRIOR)
 _ODDS_OF_EXACT = 0.5
 # The logarithm of the Bayes factor from which a correction is made.
 _SUPPORT = 4.0
@@ -206,6 +205,6 @@ def _evidence(
     evidence = np.sum(variance * pulls**2 / shrink - np.log(shrink), axis=1) / 2
     if kind.stated:
         return kind.spread, float(evidence[0])
-    bayes_factor = logsumexp(evidence + _LOG_PRIOR)
+    bayes_factor = np.logaddexp.reduce(evidence + _LOG_PRIOR)
     weights = np.exp(evidence + _LOG_PRIOR - np.logaddexp(bayes_factor, np.log(_ODDS_OF_EXACT)))
     return max(float(weights @ spreads), 1e-3 * TYPICAL_SPREAD[kind.name]), float(bayes_factor)
