@@ -15,9 +15,9 @@ _LEVEL = "xla_backend_optimization_level"
 
 
 @cache
-def _is_accepted(name: str, kind: type) -> bool:
+def _is_accepted(name: str, value: Any) -> bool:
     try:
-        jax.jit(lambda: ()).lower().compile({name: kind(0)})
+        jax.jit(lambda: ()).lower().compile({name: value})
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -26,7 +26,7 @@ def _is_accepted(name: str, kind: type) -> bool:
 def compiler_options(optimise: bool) -> dict[str, Any]:
     """XLA's options come and go, so only those that this version accepts are passed."""
     wanted = {_NEW_GENERATOR: False, _LEVEL: int(optimise)}
-    return {name: value for name, value in wanted.items() if _is_accepted(name, type(value))}
+    return {name: value for name, value in wanted.items() if _is_accepted(name, value)}
 
 
 @cache

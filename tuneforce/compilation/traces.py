@@ -36,10 +36,12 @@ def traced_once(function: Callable[..., Any], static: tuple[int, ...]) -> Callab
             return function(*arguments)
 
         def of_leaves(*leaves: Any) -> Any:
-            return function(*(fixed.get(i, a) for i, a in enumerate(tree.unflatten(leaves))))
+            return function(
+                *(fixed.get(i, a) for i, a in enumerate(jax.tree.unflatten(tree, leaves)))
+            )
 
         program, result_tree = _load(path) or _trace(of_leaves, types, path)
-        return result_tree.unflatten(program.call(*leaves))
+        return jax.tree.unflatten(result_tree, program.call(*leaves))
 
     return replayed
 

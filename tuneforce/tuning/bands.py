@@ -83,10 +83,11 @@ def _with_bands(
 
     if not estimator.smooth:
         return conditional()
-    # A long record's memory is worth more than the time.
-    (mean, std), spread = (
-        (conditional(), from_draws()) if is_long(signals) else together(conditional, from_draws)
-    )
+    if is_long(signals):  # Then memory is worth more than time.
+        (mean, std), spread = conditional(), from_draws()
+    else:
+        found, spread = together(conditional, from_draws)
+        mean, std = found
     variance = std**2 + spread
     if richer is not None:
         variance += _truncation_variance(estimator, system, signals, richer, mean)

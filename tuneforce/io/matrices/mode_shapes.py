@@ -83,7 +83,7 @@ def _read(sets: Datasets, index: int, label: str) -> dict[str, Any]:
     except Exception as error:  # pyuff raises nothing more specific, and does not say why.
         raise InputError(
             f"Dataset {index + 1} of {label} is damaged, or is a complex mode with rotations, "
-            "which is not read. Export real modes, or complex ones with translations only."
+            "which needs pyuff 2.8. Export real modes, or complex ones with translations only."
         ) from error
 
 
