@@ -11,7 +11,7 @@ structure:
   damping: {type: modal, ratio: 0.02}
   update: none
 forces:
-  - {name: push, at: {node: 3}, prior: {type: matern}}
+  - {name: push, at: {node: 3}, prior: {type: cascade}}
 sensors:
   - {name: acc_2, type: acceleration, at: {node: 2}}
   - {name: acc_3, type: acceleration, at: {node: 3}}

@@ -55,8 +55,8 @@ structure:
     26: {nodes: [12, 15], section: brace}
     30: {nodes: [14, 17], section: brace}
 forces:
-  - {name: force_6, at: {node: 6, direction: y}, prior: {type: matern}}
-  - {name: force_12, at: {node: 12, direction: y}, prior: {type: matern}}
+  - {name: force_6, at: {node: 6, direction: y}, prior: {type: cascade}}
+  - {name: force_12, at: {node: 12, direction: y}, prior: {type: cascade}}
 sensors:
   - {name: acc_6y, type: acceleration, at: {node: 6, direction: y}}
   - {name: acc_12y, type: acceleration, at: {node: 12, direction: y}}

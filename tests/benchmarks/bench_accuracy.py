@@ -95,7 +95,7 @@ def _line(name, rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=600, help="the first seed")
+    parser.add_argument("--first", type=int, default=1200, help="the first seed")
     parser.add_argument("--count", type=int, default=len(CASES))
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--quick", action="store_true", help="two problems only")

@@ -19,7 +19,6 @@ def command(cache, *arguments):
     # An installed package has its bytecode too.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment["JAX_COMPILATION_CACHE_DIR"] = str(cache)
-    environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     line = [sys.executable, "-m", "tuneforce", *map(str, arguments)]
     subprocess.run(line, env=environment, check=True, capture_output=True)
 

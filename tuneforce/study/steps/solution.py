@@ -19,6 +19,7 @@ from tuneforce.study.schema.correction import StatedUncertainty
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.diagnostics import diagnose
+from tuneforce.study.steps.scores import start_warning
 from tuneforce.study.storage.resolving import (
     learned_block,
     resolve,
@@ -73,7 +74,9 @@ def _estimated(
     if not isinstance(problem.structure, Eigensolution):
         study = changed(study, {"structure": problem.structure.resolved})
     resolved = resolve(study, system, learned_block(tuned, signals))
-    return Solution(estimator, signals, tuned, mean, std, resolved)
+    solution = Solution(estimator, signals, tuned, mean, std, resolved)
+    warnings = (*tuned.warnings, *start_warning(solution))
+    return replace(solution, tuned=replace(tuned, warnings=warnings))
 
 
 def _with_doubt_of_modulus(

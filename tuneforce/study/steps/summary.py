@@ -16,7 +16,7 @@ from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
-from tuneforce.study.steps.scores import error_details, sizes, start_warning
+from tuneforce.study.steps.scores import error_details, sizes
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.result import FORMAT_VERSION
 
@@ -106,8 +106,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
     }
     others = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
     tables = {"estimates.csv": columns, **others}
-    warnings = [*tuned.warnings, *start_warning(solution)]
-    return Section(summary, tables, warnings=warnings, lines=tuned.notes[:_NOTES_SHOWN])
+    return Section(summary, tables, warnings=tuned.warnings, lines=tuned.notes[:_NOTES_SHOWN])
 
 
 def _units(study: Study) -> dict[str, str]:
