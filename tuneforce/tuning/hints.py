@@ -7,7 +7,7 @@ import numpy as np
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.system import System
 from tuneforce.tuning import families
-from tuneforce.tuning.envelope import find_hits
+from tuneforce.tuning.envelope import find_hits, levels_of
 from tuneforce.tuning.harmonics import best_sinusoid, faint_lines, plain_lines
 from tuneforce.tuning.likelihood import Likelihood
 from tuneforce.tuning.starting import Scales
@@ -24,6 +24,19 @@ def _resonances(system: System) -> np.ndarray:
     return np.sqrt(np.diag(model.stiffness)[: model.mode_count]) * system.step_s / (2 * np.pi)
 
 
+def _late_hits(scores: np.ndarray, system: System) -> np.ndarray:
+    """A force that showed no hit at first gets a transient term only for a clear one of its own.
+
+    What another force's hit leaves unexplained shows in the scores of all.
+    """
+    found = find_hits(scores, strictness=2)
+    if not found.any():
+        return found
+    others = levels_of(system, len(scores)).any(axis=1)
+    stretches = np.cumsum(np.diff(found, prepend=False))
+    return found & ~np.isin(stretches, stretches[found & others])
+
+
 def with_hinted_terms(
     likelihood: Likelihood,
     system: System,
@@ -36,9 +49,10 @@ def with_hinted_terms(
     """Open forces may gain terms, and those that `may_hit` new hits. Unchanged if none does."""
     forces, length = system.unknown_forces, len(likelihood.signals)
     scores = likelihood.force_scores(system).T
-    # A force that showed no hit at first gets a transient term only for a clear one.
     found = {
-        index: find_hits(scores[index], 1 if is_first_look or "transient" in force.prior else 2)
+        index: find_hits(scores[index])
+        if is_first_look or "transient" in force.prior
+        else _late_hits(scores[index], system)
         for index, force in enumerate(forces)
         if force.name in may_hit
     }
