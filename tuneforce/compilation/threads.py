@@ -31,6 +31,8 @@ def _thread_count() -> int:
 
 def together(first: Callable[[], _Item], second: Callable[[], _Result]) -> tuple[_Item, _Result]:
     """Run two tasks at once, since either may wait for a compilation. `first` keeps this thread."""
+    if _thread_count() == 1:
+        return first(), second()
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(second)
         return first(), other.result()

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+import optax
 from jaxtyping import Float
 
 from tuneforce.compilation import compiled
@@ -14,6 +15,7 @@ from tuneforce.tuning.searches.search import Found, Function, box, costs_and_gra
 
 Optimiser = Literal["lbfgs", "adam"]
 
+_ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
 # Adam's first steps, as a share of the distance between the bounds.
 _FIRST_RATE = 0.03
 # Enough to tell the starts' valleys apart, before L-BFGS takes the best to its floor.
@@ -59,18 +61,12 @@ def descend(
     return Found(end.point, end.value, end.converged, (*history, *end.history))
 
 
-def _adam_rule() -> Any:
-    import optax  # Slow to import, and few runs get here.
-
-    return optax.scale_by_adam(b1=0.8, b2=0.95)
-
-
 def _first_state(points: Point) -> Any:
-    return _adam_rule().init(points)
+    return _ADAM.init(points)
 
 
 def _direction(gradients: Point, state: Any) -> tuple[Point, Any]:
-    return _adam_rule().update(gradients, state)
+    return _ADAM.update(gradients, state)
 
 
 def _adam(function: Function, space: Space, points: Point, steps: int, progress: Progress) -> Found:
