@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from tuneforce.structures.reduction import reduce
     from tuneforce.structures.sections import Section
     from tuneforce.structures.structure import Structure
+    from tuneforce.structures.tower import tower
     from tuneforce.study.document.loading import load_study
     from tuneforce.study.storage.result import Result, load_result
     from tuneforce.study.streaming.stream import Stream
@@ -96,6 +97,7 @@ __all__ = [
     "reduce",
     "run",
     "smooth",
+    "tower",
     "trace_l_curves",
     "tunable",
     "tune",
@@ -151,6 +153,7 @@ _MODULES = {
     "reduce": "structures.reduction",
     "run": "runner",
     "smooth": "kalman.inference",
+    "tower": "structures.tower",
     "trace_l_curves": "tuning.searches.l_curve",
     "tunable": "declarations",
     "tune": "tuning.tune",

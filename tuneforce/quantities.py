@@ -16,6 +16,7 @@ QUANTITIES = {
     "velocity": Dimension("m/s", 1, 0),
     "acceleration": Dimension("m/s²", 1, 0),
     "force": Dimension("N", 0, 1),
+    "line_load": Dimension("N/m", -1, 1),
     "rotation": Dimension("rad", 0, 0),
     "angular_velocity": Dimension("rad/s", 0, 0),
     "angular_acceleration": Dimension("rad/s²", 0, 0),

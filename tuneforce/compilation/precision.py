@@ -5,6 +5,8 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 import tuneforce.pytree  # noqa: F401  (Float64 is on before anything asks whether it is.)
@@ -57,3 +59,8 @@ def in_float64(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
             return function(*arguments, **options)
 
     return wrapped
+
+
+def library_for(arrays: Any) -> Any:
+    """NumPy outside `jit`, where every new JAX operation would be compiled first."""
+    return jnp if is_traced(arrays) else np

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.declarations import tunable
@@ -27,19 +28,9 @@ def with_dummies(system: System, kept: int, dummy_std: Float[Array, " force"]) -
     # No sensor of a study has a line break in its name.
     dummies = [f"dummy\n{force.name}" for force in system.unknown_forces]
 
-    def spliced(rows: Array, added: Array) -> Array:
-        return jnp.vstack([rows[:kept], added, rows[sensors:]])
-
-    structure = replace(
-        model,
-        shapes=spliced(model.shapes, model.loads[:, unknown].T),
-        feedthrough=spliced(model.feedthrough, jnp.zeros((len(dummies), len(unknown)))),
-        derivatives=(
-            *model.derivatives[:kept],
-            *(0 for _ in dummies),
-            *model.derivatives[sensors:],
-        ),
-    )
+    count = len(model.derivatives)
+    rows = np.r_[:kept, count : count + len(dummies), sensors:count]
+    structure = model.with_static_channels(model.loads[:, unknown].T).of_channels(rows)
     values = {f"sensors.{n}.noise_std": std for n, std in zip(dummies, dummy_std, strict=True)}
     values["noise.mixing"] = jnp.pad(system.value("noise.mixing")[:kept, :kept], (0, len(dummies)))
     wider = system.rebuilt(structure=structure, sensors=(*system.sensors[:kept], *dummies))

@@ -31,6 +31,7 @@ UNITS: dict[str, dict[str, float]] = {
     "stress": {"Pa": 1.0, "mPa": 1e-3, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "N/m²": 1.0}
     | {"N/mm²": 1e6, "psi": _POUND / 0.0254**2, "ksi": 1e3 * _POUND / 0.0254**2},
     "force": _FORCES,
+    "line_load": {"N/m": 1.0, "kN/m": 1e3, "MN/m": 1e6, "N/mm": 1e3, "lbf/ft": _POUND / 0.3048},
     "moment": {
         f"{force} {arm}": _FORCES[force] * _LENGTHS[arm]
         for forces, arms in (("N kN MN mN daN kgf", "m cm mm"), ("lbf kip", "ft in"))

@@ -122,7 +122,7 @@ class Sampler:
             quantiles = point[self.inputs.coordinates[name]]
             matrix, generator = getattr(model, name), np.random.default_rng(seed_at(quantiles))
             drawn: Any = law.draw(matrix, generator, quantiles, condensed=name == "stiffness")
-            model = replace(model, **{name: drawn})
+            model = replace(model, **{name: drawn}).in_equilibrium_with(model)
         damping = case.damping or _SAME_RATIOS
         return rediagonalised(model, system.modal_model, damping, parts=self.untuned)
 

@@ -115,7 +115,9 @@ def with_gains(
     model: ModalModel | Plant, gains: Sequence[float] | np.ndarray
 ) -> ModalModel | Plant:
     """The model with its first channels multiplied by these gains."""
-    gain = np.append(gains, np.ones(len(model.feedthrough) - len(gains)))[:, None]
-    rows = "observation" if isinstance(model, Plant) else "shapes", "feedthrough"
-    scaled: dict[str, Any] = {name: gain * np.asarray(getattr(model, name)) for name in rows}
+    gain = np.append(gains, np.ones(len(model.feedthrough) - len(gains)))
+    if isinstance(model, ModalModel):
+        return model.with_gains(gain)
+    names = "observation", "feedthrough"
+    scaled: dict[str, Any] = {n: gain[:, None] * np.asarray(getattr(model, n)) for n in names}
     return replace(model, **scaled)

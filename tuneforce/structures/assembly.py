@@ -16,7 +16,7 @@ from tuneforce.structures.elements import Spring
 from tuneforce.structures.locations import DIRECTIONS, TRANSLATIONS
 from tuneforce.structures.matrix_checks import checked_damping
 from tuneforce.structures.mesh import Mesh
-from tuneforce.structures.structure import MAX_PARTS, Part, Structure, selection
+from tuneforce.structures.structure import MAX_PARTS, Part, Structure
 
 
 class _Block(NamedTuple):
@@ -35,24 +35,14 @@ def assemble(mesh: Mesh, damping: Any = None) -> Structure:
         node: {name: 6 * index + k for k, name in enumerate(DIRECTIONS) if name in mesh.directions}
         for index, node in enumerate(mesh.nodes)
     }
-    # Nothing resists the turning of a node where only bars meet, and nothing depends on it.
-    used = (stiffness.diagonal() != 0) | (mass.diagonal() != 0)
-    free = np.array(
-        [
-            row
-            for node, own in rows.items()
-            for name, row in own.items()
-            if name not in mesh.supports.get(node, ()) and (name in TRANSLATIONS or used[row])
-        ],
-        dtype=int,
-    )
+    free = free_rows(mesh, abs(stiffness) + abs(mass))
     if not len(free):
         raise InputError(
             "The supports hold every DOF, so nothing can move. Remove a support, or divide "
             "the elements.",
             ("structure", "supports"),
         )
-    expansion = selection(mesh.size, free)
+    expansion = mesh.linkage[:, free]
 
     def held(blocks: Sequence[_Block]) -> sparse.csr_array:
         return (expansion.T @ _add(blocks, mesh.size) @ expansion).tocsr()
@@ -61,8 +51,8 @@ def assemble(mesh: Mesh, damping: Any = None) -> Structure:
     groups, findings = _groups(stiffness_blocks, mass_blocks)
     parts = {name: Part(held(k).tocoo(), held(m).tocoo()) for name, (k, m) in groups.items()}
     structure = Structure(
-        mass=mass[free][:, free],
-        stiffness=stiffness[free][:, free],
+        mass=held(mass_blocks),
+        stiffness=held(stiffness_blocks),
         damping=(*terms, *([MatrixDamping(held(damper_blocks))] if damper_blocks else [])),
         expansion=expansion,
         numbering=free,
@@ -71,10 +61,28 @@ def assemble(mesh: Mesh, damping: Any = None) -> Structure:
         mesh=mesh,
         findings=findings,
     )
-    axes = [name for name in TRANSLATIONS if name in mesh.directions]
-    return replace(
-        structure, base_inertia={name: (mass @ structure.base_motion(name))[free] for name in axes}
-    )
+    inertia = {d: expansion.T @ (mass @ structure.base_motion(d)) for d in mesh.directions}
+    return replace(structure, base_inertia=inertia)
+
+
+def free_rows(mesh: Mesh, acting: sparse.csr_array) -> Int[np.ndarray, " free"]:
+    """The rows that neither a support nor a link holds. `acting` has no negative entry."""
+    # Nothing resists the turning of a node where only bars meet, and nothing depends on it.
+    used = (abs(mesh.linkage).T @ acting @ abs(mesh.linkage)).diagonal() != 0
+    free = [
+        row
+        for node in mesh.nodes
+        for name, row in zip(DIRECTIONS, mesh.rows(node), strict=True)
+        if name in mesh.directions and name not in mesh.supports.get(node, ())
+        if node not in mesh.links and (name in TRANSLATIONS or used[row])
+    ]
+    return np.array(free, dtype=int)
+
+
+def matrices(mesh: Mesh) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The stiffness and the mass of all rows, held or not."""
+    stiffness, mass, _ = _blocks(mesh)
+    return _add(stiffness, mesh.size), _add(mass, mesh.size)
 
 
 def _blocks(mesh: Mesh) -> tuple[list[_Block], list[_Block], list[_Block]]:
@@ -85,11 +93,14 @@ def _blocks(mesh: Mesh) -> tuple[list[_Block], list[_Block], list[_Block]]:
             rows = mesh.rows(*member.nodes[index : index + 2])
             stiffness.append(_Block(rows, element.stiffness(), *parts))
             mass.append(_Block(rows, element.mass(), *parts))
+            if (geometric := element.geometric_stiffness()).any():
+                stiffness.append(_Block(rows, geometric, None, None))
             if isinstance(element, Spring) and element.damper:
                 dampers.append(_Block(rows, element.damping(), *parts))
     for node, point in mesh.masses.items():
-        matrix = np.diag([point.mass] * 3 + list(point.inertia))
-        mass.append(_Block(mesh.rows(node), matrix, point.group, point.group))
+        mass.append(_Block(mesh.rows(node), point.matrix(), point.group, point.group))
+    for node, matrix in mesh.leverage.items():
+        stiffness.append(_Block(mesh.rows(node)[3:], matrix, None, None))
     return stiffness, mass, dampers
 
 

@@ -5,7 +5,7 @@ and without shear flexibility they are Hermite's cubics. Its matrices come by qu
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,19 @@ class Beam:
     section: Callable[[float], SectionProperties]
     timoshenko: bool = False
     lumped: bool = False
+    # Whether the first and the second end are hinged, and so carry no bending moment.
+    hinged: tuple[bool, bool] = (False, False)
+    # The static tension at its two ends.
+    tension: tuple[float, float] = (0.0, 0.0)
+
+    def geometric_stiffness(self) -> Matrix:
+        """∫ N (v'² + w'²) dx, with the tension N linear along the element."""
+        total = np.zeros((12, 12))
+        for position, weight in _QUADRATURE if any(self.tension) else ():
+            slopes = (position ** np.arange(4) @ _SLOPE @ self._cubics)[1:3]
+            tension = np.interp(position, (0, 1), self.tension)
+            total += weight * tension / self.length * slopes.T @ slopes
+        return total
 
     def stiffness(self) -> Matrix:
         total = np.zeros((12, 12))
@@ -119,7 +132,17 @@ class Beam:
             columns = [deflection, rotation, deflection + 6, rotation + 6]
             cubics[deflection][:, columns] = ends
             cubics[rotation][:, columns] = turn @ ends
-        return cubics @ np.kron(np.eye(4), self.axes)
+        return cubics @ self._release() @ np.kron(np.eye(4), self.axes)
+
+    def _release(self) -> Matrix:
+        """In local axes, the ends' motion per that of the nodes. A hinged end turns as it must."""
+        release = np.eye(12)
+        if loose := [6 * end + turn for end in (0, 1) if self.hinged[end] for turn in (4, 5)]:
+            stiffness = replace(self, axes=np.eye(3), hinged=(False, False)).stiffness()
+            loose = [row for row in loose if stiffness[row, row]]
+            release[loose] = -np.linalg.solve(stiffness[np.ix_(loose, loose)], stiffness[loose])
+            release[:, loose] = 0
+        return release
 
 
 def _offsets(section: SectionProperties, fibre: Fibre) -> tuple[float, float]:

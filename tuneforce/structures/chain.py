@@ -1,15 +1,19 @@
 """Masses in a row, joined by springs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from tuneforce.errors import InputError
 from tuneforce.structures.assembly import assemble
+from tuneforce.structures.damping import MatrixDamping
 from tuneforce.structures.elements import Spring
+from tuneforce.structures.locations import components
 from tuneforce.structures.mesh import Member, Mesh, PointMass
 from tuneforce.structures.structure import Structure
 from tuneforce.structures.validation import as_count, as_numbers, as_size, one_of
@@ -26,6 +30,9 @@ def chain(
     length: ArrayLike = 1.0,
     area: ArrayLike = 1.0,
     groups: Sequence[str] | None = None,
+    rotates: bool = False,
+    gear_ratio: ArrayLike = 1.0,
+    ground_damper: ArrayLike = 0.0,
 ) -> Structure:
     """Masses in a row, such as a shear building (Chopra, Dynamics of Structures, chapter 9).
 
@@ -44,20 +51,27 @@ def chain(
         length: In m. A spring's strain is its elongation over this.
         area: In m². A spring's stress is its force over this.
         groups: For each spring, the name of the part whose stiffness factor it shares.
+        rotates: It is a shaft line, which turns about x. Its masses are then moments of inertia
+            in kg m², and its springs and dampers are in N m/rad and N m s/rad.
+        gear_ratio: For each spring, its speed over that of the mass before it.
+        ground_damper: For each mass, a dashpot to the ground, such as a bearing or a propeller.
     """
     one_of("supports", supports, ("start", "end", "both", "none"))
     ends = [None] * (supports in ("start", "both")), [None] * (supports in ("end", "both"))
     masses = _sizes("mass", mass, zero=True)
     stated = {"stiffness": stiffness, "damper": damper, "length": length, "area": area}
+    stated["gear_ratio"] = gear_ratio
     given = {name: _sizes(name, value, zero=name == "damper") for name, value in stated.items()}
     if count is None:
         springs = len(given["stiffness"])
         by_springs = springs + 1 - len(ends[0]) - len(ends[1])
         count = by_springs if len(masses) == 1 and springs > 1 else len(masses)
-    if len(masses) not in (1, as_count("count", count)):
-        raise InputError(
-            f"`mass` has {len(masses)} values, but `count` is {count}.", ("structure", "mass")
-        )
+    dashpots = _sizes("ground_damper", ground_damper, zero=True)
+    for name, values in (("mass", masses), ("ground_damper", dashpots)):
+        if len(values) not in (1, as_count("count", count)):
+            raise InputError(
+                f"`{name}` has {len(values)} values, but `count` is {count}.", ("structure", name)
+            )
     labels = [str(number + 1) for number in range(count)]
     links = list(pairwise([*ends[0], *labels, *ends[1]]))
     sizes = {name: len(values) for name, values in given.items() if len(values) != 1}
@@ -69,20 +83,29 @@ def chain(
                 ("structure", name),
             )
     table = np.column_stack([np.broadcast_to(value, len(links)) for value in given.values()])
+    direction = "rx" if rotates else "x"
+    axis = components(direction)
     members = {
         str(index + 1): Member(
-            link, (Spring(np.eye(6)[0], *table[index]),), None if groups is None else groups[index]
+            link, (Spring(axis, *table[index]),), None if groups is None else groups[index]
         )
         for index, link in enumerate(links)
     }
     lengths = table[:, 2] if ends[0] else np.append(0.0, table[:, 2])
     mesh = Mesh(
         nodes={label: (float(x),) for label, x in zip(labels, np.cumsum(lengths), strict=False)},
-        directions=("x",),
+        directions=(direction,),
         members=members,
-        masses=dict(zip(labels, map(PointMass, masses * (count // len(masses))), strict=True)),
+        masses={
+            label: PointMass(0.0, (size, 0.0, 0.0)) if rotates else PointMass(size)
+            for label, size in zip(labels, masses * (count // len(masses)), strict=True)
+        },
     )
-    return assemble(mesh, damping)
+    structure = assemble(mesh, damping)
+    if not any(dashpots):
+        return structure
+    grounded = sparse.diags_array(np.broadcast_to(dashpots, count), format="csr")
+    return replace(structure, damping=(*structure.damping, MatrixDamping(grounded)))
 
 
 def _sizes(name: str, values: ArrayLike, zero: bool) -> list[float]:

@@ -26,6 +26,9 @@ class Element(Protocol):
 
     def mass(self) -> Matrix: ...
 
+    def geometric_stiffness(self) -> Matrix:
+        """What the static axial force in it adds to the stiffness."""
+
     def motion(self, position: float) -> Motion:
         """The three translations and three rotations of a point on the axis."""
 
@@ -43,6 +46,13 @@ def stretch(axis: Float[np.ndarray, " component"]) -> Row:
     return np.concatenate([-padded, padded])
 
 
+def carried_along(offset: Float[np.ndarray, "3"]) -> Float[np.ndarray, "6 6"]:
+    """The motion of a point that is fixed rigidly to a node, per motion of the node."""
+    motion = np.eye(6)
+    motion[:3, 3:] = np.cross(np.eye(3), offset).T
+    return motion
+
+
 def translational_mass(total: float, lumped: bool) -> Matrix:
     """A straight member's mass, put at its ends or spread between them."""
     shares = np.eye(2) / 2 if lumped else np.array([[2, 1], [1, 2]]) / 6
@@ -56,10 +66,17 @@ class Bar:
     span: Float[np.ndarray, "3"]
     section: SectionProperties
     lumped: bool = False
+    # The static tension at its two ends.
+    tension: tuple[float, float] = (0.0, 0.0)
 
     @property
     def length(self) -> float:
         return float(np.linalg.norm(self.span))
+
+    def geometric_stiffness(self) -> Matrix:
+        across = np.zeros((6, 6))
+        across[:3, :3] = np.eye(3) - np.outer(self.span, self.span) / self.length**2
+        return np.mean(self.tension) / self.length * np.kron([[1, -1], [-1, 1]], across)
 
     def stiffness(self) -> Matrix:
         row = self.elongation()
@@ -89,7 +106,7 @@ class Spring:
     """A massless spring, with a dashpot beside it, along one of six components or a mix.
 
     Without a `length` and an `area`, its elongation stands for its strain and its force for its
-    stress.
+    stress. A gear at its first end turns that end by `gear_ratio` times the node's rotation.
     """
 
     axis: Float[np.ndarray, "6"]
@@ -97,6 +114,10 @@ class Spring:
     damper: float = 0.0
     length: float | None = None
     area: float | None = None
+    gear_ratio: float = 1.0
+
+    def geometric_stiffness(self) -> Matrix:
+        return np.zeros((12, 12))
 
     def stiffness(self) -> Matrix:
         return self.rate * np.outer(self.elongation(), self.elongation())
@@ -114,7 +135,7 @@ class Spring:
         )
 
     def elongation(self) -> Row:
-        return stretch(self.axis)
+        return np.concatenate([-self.gear_ratio * self.axis, self.axis])
 
     def strain(self, position: float, fibre: Fibre) -> Row:
         return self.elongation() / (self.length or 1.0)

@@ -1,7 +1,9 @@
 """Trusses and frames, put together piece by piece."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -21,12 +23,14 @@ from tuneforce.structures.locations import (
     unknown_label,
 )
 from tuneforce.structures.mesh import Member, Mesh, PointMass
+from tuneforce.structures.prestress import check_stable, prestressed
 from tuneforce.structures.sections import Section, Taper
 from tuneforce.structures.structure import Structure
 from tuneforce.structures.supports import held_directions
 from tuneforce.structures.validation import as_count, as_size, one_of
 
 _PLANE = ("x", "y", "rz")
+_GRAVITY = 9.80665
 # In m/s. Sound is faster in the softest rubber, and slower in any material whose modulus is in MPa.
 _SLOWEST_SOUND = 20
 
@@ -44,6 +48,8 @@ class Frame:
         theory: "timoshenko" adds shear flexibility and rotary inertia to the beams.
         mass_matrix: "lumped" puts half of each element's mass at each end.
         directions: The only directions in which nodes move, such as ("y", "rz").
+        gravity: The direction in which it pulls, such as "-y". The structure's weight then
+            softens or stiffens it, and an accelerometer also reads gravity times its tilt.
     """
 
     def __init__(
@@ -53,6 +59,7 @@ class Frame:
         theory: Literal["euler_bernoulli", "timoshenko"] = "euler_bernoulli",
         mass_matrix: Literal["consistent", "lumped"] = "consistent",
         directions: Sequence[str] | None = None,
+        gravity: Direction | None = None,
     ) -> None:
         self.dimensions = one_of("dimensions", dimensions, (2, 3))
         self._timoshenko = (
@@ -66,6 +73,12 @@ class Frame:
         self._members: dict[str, Member] = {}
         self._masses: dict[str, PointMass] = {}
         self._sections: set[Section] = set()
+        self._links: dict[str, str] = {}
+        self._static_loads: dict[str, np.ndarray] = {}
+        self._tensions: dict[str, float] = {}
+        self._gravity: Any = None
+        if gravity is not None:
+            self._gravity = tuple(_GRAVITY * self._vector(gravity, "gravity"))
         # Where the row of segments has come to, and where it was heading.
         self._segment_end, self._heading = 1, np.eye(3)[0]
 
@@ -82,12 +95,22 @@ class Frame:
         self._points[label] = np.append(coordinates, [0.0] * (3 - self.dimensions))
 
     def add_bar(
-        self, label: Label, nodes: Sequence[Label], section: Section, *, group: str | None = None
+        self,
+        label: Label,
+        nodes: Sequence[Label],
+        section: Section,
+        *,
+        group: str | None = None,
+        axial_force: float = 0.0,
     ) -> None:
-        """A pin-ended bar between two nodes. Members of one `group` share a stiffness factor."""
+        """A pin-ended bar between two nodes. Members of one `group` share a stiffness factor.
+
+        `axial_force` is a static tension in N, such as a cable's, beyond that from the loads.
+        """
         ends, span = self._span(label, nodes)
         bar = Bar(span, self._taper(section, None, beam=False).at(0.0), self._lumped)
         self._members[str(label)] = Member(ends, (bar,), group, section.name)
+        self._tensions[str(label)] = _finite("axial_force", axial_force)
 
     def add_beam(
         self,
@@ -99,19 +122,27 @@ class Frame:
         divisions: int = 1,
         orientation: Direction | None = None,
         group: str | None = None,
+        hinges: Sequence[Label] = (),
+        axial_force: float = 0.0,
     ) -> None:
-        """A beam that is joined rigidly to two nodes, and may taper to `end_section`.
+        """A beam between two nodes, which may taper to `end_section`.
 
         The nodes inside a beam `7` of several `divisions` are `7.1`, `7.2` and so on. In 3D,
         `orientation` is where the section's height points: by default z, or x for a beam along z.
+        It is joined rigidly, but at those of its nodes that `hinges` lists. `axial_force` is as
+        for a bar.
         """
         (first, last), span = self._span(label, nodes)
         taper, count = self._taper(section, end_section), as_count("divisions", divisions)
-        beams = tuple(self._beam(span / count, orientation, taper, k, count) for k in range(count))
+        beams = [self._beam(span / count, orientation, taper, k, count) for k in range(count)]
+        hinged = {one_of("hinges", str(node), (first, last)) for node in hinges}
+        beams[0] = replace(beams[0], hinged=(first in hinged, False))
+        beams[-1] = replace(beams[-1], hinged=(beams[-1].hinged[0], last in hinged))
+        self._tensions[str(label)] = _finite("axial_force", axial_force)
         inner = [f"{label}.{k}" for k in range(1, count)]
         for k, node in enumerate(inner, start=1):
             self.add_node(node, (self._points[first] + span * k / count)[: self.dimensions])
-        self._members[str(label)] = Member((first, *inner, last), beams, group, section.name)
+        self._members[str(label)] = Member((first, *inner, last), tuple(beams), group, section.name)
 
     def add_segment(
         self,
@@ -175,14 +206,36 @@ class Frame:
         *,
         inertia: float | Sequence[float] = 0.0,
         group: str | None = None,
+        offset: Sequence[float] | None = None,
     ) -> None:
-        """A mass in kg, with one moment of inertia in kg m² or three about x, y and z."""
+        """A mass in kg, with one moment of inertia in kg m² or three about x, y and z.
+
+        Those are about its own centre, which lies at `offset` from the node, in m.
+        """
         if (node := self._known(node)) in self._masses:
             raise InputError(f"Node `{node}` has a mass already. Give their sum.")
         if np.shape(inertia) not in ((), (1,), (3,)):
             raise InputError("Give one moment of inertia, or three about x, y, z.")
         x, y, z = (as_size("inertia", value, zero=True) for value in np.broadcast_to(inertia, 3))
-        self._masses[node] = PointMass(as_size("mass", mass, zero=True), (x, y, z), group)
+        arm: Any = np.zeros(3) if offset is None else self._components(offset, "offset")
+        size = as_size("mass", mass, zero=True)
+        self._masses[node] = PointMass(size, (x, y, z), group, tuple(arm))
+
+    def add_link(self, node: Label, leader: Label) -> None:
+        """A rigid, massless link: the node moves with the leader as one body."""
+        node, leader = self._known(node), self._known(leader)
+        leader = self._links.get(leader, leader)
+        if node in self._links or node == leader:
+            raise InputError(f"Node `{node}` is linked twice, or in a ring. Remove one link.")
+        self._links = {k: leader if v == node else v for k, v in self._links.items()}
+        self._links[node] = leader
+
+    def add_static_load(self, node: Label, force: Sequence[float]) -> None:
+        """A constant force in N. It is not estimated: its axial forces change the stiffness."""
+        node = self._known(node)
+        self._static_loads[node] = self._static_loads.get(node, 0) + self._components(
+            force, "force"
+        )
 
     def assemble(self, supports: Any = None, damping: Any = None) -> Structure:
         """The structure, whose DOFs count node by node as x, y, z, rx, ry, rz, without held ones.
@@ -200,8 +253,20 @@ class Frame:
             members=dict(self._members),
             supports=held_directions(supports or {}, dict.fromkeys(self._points, self.directions)),
             masses=dict(self._masses),
+            links=dict(self._links),
+            gravity=self._gravity,
         )
-        structure = assemble(mesh, damping)
+        for node in mesh.links.keys() & mesh.supports.keys():
+            raise InputError(
+                f"Node `{node}` follows `{mesh.links[node]}`, so no support can hold it. Turn the "
+                "link round, or use a spring.",
+                ("structure", "links"),
+            )
+        if self._gravity or self._static_loads or any(self._tensions.values()):
+            structure = assemble(self._prestressed(mesh, supports or {}), damping)
+            check_stable(structure)
+        else:
+            structure = assemble(mesh, damping)
         soft = [
             Finding(
                 "units",
@@ -213,6 +278,19 @@ class Frame:
             if section.young_modulus < _SLOWEST_SOUND**2 * section.density
         ]
         return replace(structure, findings=(*soft, *structure.findings))
+
+    def _prestressed(self, mesh: Mesh, supports: Any) -> Mesh:
+        """A beam that moves only across its axis still carries its loads along it."""
+        every = _PLANE if self.dimensions == 2 else DIRECTIONS
+        held = held_directions(supports, dict.fromkeys(self._points, every))
+        whole = replace(mesh, directions=every, supports=held)
+        loaded = prestressed(whole, self._static_loads, self._tensions)
+        return replace(loaded, directions=mesh.directions, supports=mesh.supports)
+
+    def _components(self, vector: Any, key: str) -> np.ndarray:
+        if np.shape(vector) != (self.dimensions,):
+            raise InputError(f"The {key} needs {self.dimensions} components, one for each axis.")
+        return np.array([*(_finite(key, value) for value in vector), 0.0][:3])
 
     def _known(self, node: Label) -> str:
         if str(node) not in self._points:
@@ -262,3 +340,8 @@ class Frame:
             towards = np.eye(3)[2 if np.hypot(*span[:2]) > 1e-3 * length else 0]
         axes = local_axes(span, towards)
         return Beam(length, axes, taper.piece(index, count), self._timoshenko, self._lumped)
+
+
+def _finite(name: str, value: Any) -> float:
+    size = as_size(name, abs(value) if isinstance(value, Real) else value, zero=True)
+    return math.copysign(size, value)

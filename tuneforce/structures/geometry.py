@@ -1,10 +1,12 @@
 """A structure and its locations as plain data, for drawing."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tuneforce.structures.elements import Spring
+from tuneforce.structures.line_loads import stations
 from tuneforce.structures.locations import Location, Place, components
 from tuneforce.structures.mesh import Member, Mesh
 from tuneforce.structures.structure import Structure
@@ -18,7 +20,7 @@ def geometry(structure: Structure) -> dict[str, Any] | None:
     if (mesh := structure.mesh) is None:
         return None
     return {
-        "dimensions": len(next(iter(mesh.nodes.values()))),
+        "dimensions": mesh.dimensions,
         "nodes": {node: mesh.point(node).tolist() for node in mesh.nodes},
         "members": {
             label: {
@@ -26,11 +28,18 @@ def geometry(structure: Structure) -> dict[str, Any] | None:
                 "nodes": [member.nodes[0], member.nodes[-1]],
                 "points": _ends(mesh, member).tolist(),
                 "part": member.group or label,
+                "hinges": [
+                    getattr(member.elements[end], "hinged", (False, False))[end] for end in (0, -1)
+                ],
             }
             for label, member in mesh.members.items()
         },
         "supports": {node: list(held) for node, held in mesh.supports.items()},
-        "masses": {node: float(point.mass) for node, point in mesh.masses.items()},
+        "masses": {
+            node: float(point.mass or point.inertia[0] * (mesh.dimensions == 1))
+            for node, point in mesh.masses.items()
+        },
+        "links": mesh.links,
     }
 
 
@@ -39,7 +48,16 @@ def markers(structure: Structure, at: Location) -> list[dict[str, Any]]:
     about, whether it is a `rotation`, and its `element` or None."""
     if (mesh := structure.mesh) is None:
         return []
-    return [_marker(structure, mesh, place) for place in at]
+    places = (each for place in at for each in _drawn(mesh, place))
+    return [_marker(structure, mesh, place) for place in places]
+
+
+def _drawn(mesh: Mesh, place: Place) -> list[Place]:
+    """A distributed load is drawn at a few points along its members."""
+    if place.members is None:
+        return [place]
+    spots = stations(mesh, place.members, np.linspace(0.1, 0.9, 5))
+    return [replace(spot, direction=place.direction, weight=place.weight) for spot in spots]
 
 
 def _marker(structure: Structure, mesh: Mesh, place: Place) -> dict[str, Any]:
@@ -72,5 +90,5 @@ def _ends(mesh: Mesh, member: Member) -> np.ndarray:
     if len(points) == 2 or not isinstance(element, Spring):
         return points
     # A chain's spring to the ground has a length; a frame's sits at its node.
-    reach = (element.length or 0.0) * element.axis[:3]
+    reach = (element.length or 0.0) * (element.axis[:3] + element.axis[3:])
     return points + np.outer([-(first is None), last is None], reach)

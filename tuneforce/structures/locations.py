@@ -22,6 +22,8 @@ class ChannelType(NamedTuple):
 
     quantity: str
     derivative: int = 0
+    # It is a force in the structure, which keeps its equilibrium with the loads.
+    is_section_force: bool = False
 
 
 CHANNEL_TYPES = {
@@ -31,6 +33,11 @@ CHANNEL_TYPES = {
     "strain": ChannelType("strain"),
     "stress": ChannelType("stress"),
     "tilt": ChannelType("tilt"),
+    "moment": ChannelType("moment", is_section_force=True),
+    "torque": ChannelType("moment", is_section_force=True),
+    "shear": ChannelType("force", is_section_force=True),
+    "axial_force": ChannelType("force", is_section_force=True),
+    "reaction": ChannelType("force", is_section_force=True),
 }
 DERIVATIVES = {name: kind.derivative for name, kind in CHANNEL_TYPES.items()}
 
@@ -41,9 +48,19 @@ DofMap = Sequence[tuple[Label, str]]
 Key = tuple[str | int, ...]
 
 
+# The kinds of place, and the keys that narrow each down.
+_DETAILS = {
+    "dof": (),
+    "node": ("direction",),
+    "element": ("direction", "position", "fibre"),
+    "members": ("direction", "profile", "wind_exponent"),
+    "base": (),
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Place:
-    """One term of a location: a `dof`, a `node`, an `element` or the `base`.
+    """One term of a location: a `dof`, a `node`, an `element`, `members` or the `base`.
 
     A place stands for a row w of weights on the structure's DOFs. A sensor there reads w u, and
     by virtual work a force f there is the load wᵀ f. A list of places is the sum of their rows.
@@ -53,12 +70,18 @@ class Place:
         node: A node's label.
         element: An element's label. Without `direction`, its elongation, strain or stress.
         base: For a load that is the acceleration of all supports, in m/s²: its direction, or
-            "all" where every DOF moves with the base.
+            "all" where every DOF moves with the base. A rotation is about the supports' centre.
+        members: For a load per length, in N/m: labels of elements, groups, or "all".
+        profile: That load's relative size along them: values at equal distances, or rows of a
+            position from 0 to 1 and a value, with straight lines in between. Left out, uniform.
+        wind_exponent: In place of a profile, α of a wind speed that grows as (z / z_top)^α. The
+            load is its square, times the section's height over that at the top.
         direction: At a node or element: x, y, z, rx, ry or rz, with a minus sign if reversed, or
             a vector. It may be left out where only one fits.
         position: Along the element, from 0 at its first node to 1. The default is the middle.
         fibre: Where a beam's strain is read: a surface (y, -y, z, -z), or the offset from the
-            neutral axis in m, along y or along (y, z).
+            neutral axis in m, along y or along (y, z). For a bending moment, the surface that a
+            positive one stretches.
         weight: The factor on this term.
     """
 
@@ -70,17 +93,19 @@ class Place:
     position: float | None = None
     fibre: str | float | tuple[float, float] | None = None
     weight: float = 1.0
+    members: Sequence[Label] | Label | None = None
+    profile: Sequence[Any] | None = None
+    wind_exponent: float | None = None
 
     def __post_init__(self) -> None:
-        kinds = [k for k in ("dof", "node", "element", "base") if getattr(self, k) is not None]
+        kinds = [kind for kind in _DETAILS if getattr(self, kind) is not None]
         if len(kinds) != 1:
             raise InputError(
-                "A place needs exactly one of `dof`, `node`, `element` and `base`, but has "
-                f"{' and '.join(kinds) or 'none'}. Write a list for a sum of several."
+                "A place needs exactly one of `dof`, `node`, `element`, `members` and `base`, "
+                f"but has {' and '.join(kinds) or 'none'}. Write a list for a sum of several."
             )
-        allowed = {"node": ("direction",), "element": ("direction", "position", "fibre")}
-        for key in allowed["element"]:
-            if getattr(self, key) is not None and key not in allowed.get(kinds[0], ()):
+        for key in (key for keys in _DETAILS.values() for key in keys):
+            if getattr(self, key) is not None and key not in _DETAILS[kinds[0]]:
                 raise InputError(f"`{key}` does not go with `{kinds[0]}`. Remove it.", (key,))
         if self.dof is not None and not isinstance(self.dof, Integral):
             raise InputError(f"`dof` is a whole number, counted from 1, not {self.dof!r:.60}.")
@@ -88,7 +113,12 @@ class Place:
             raise InputError(f"`position` runs from 0 to 1, but is {self.position!r:.60}.")
         if not (isinstance(self.weight, Real) and math.isfinite(self.weight)):
             raise InputError(f"`weight` must be a finite number, not {self.weight!r:.60}.")
-        for key, read in (("base", as_base), ("direction", as_direction), ("fibre", as_fibre)):
+        if self.profile is not None and self.wind_exponent is not None:
+            raise InputError("A load has a `profile` or a `wind_exponent`. Remove one.")
+        if not (isinstance(exponent := self.wind_exponent or 0, Real) and 0 <= exponent <= 1):
+            raise InputError(f"`wind_exponent` runs from 0 to 1, but is {exponent!r:.60}.")
+        readers = {"base": as_base, "direction": as_direction, "fibre": as_fibre}
+        for key, read in (readers | {"members": _as_labels, "profile": as_profile}).items():
             if (value := getattr(self, key)) is not None:
                 object.__setattr__(self, key, read(value))
 
@@ -105,9 +135,9 @@ Location = tuple[Place, ...]
 class Load:
     """A force's fixed pattern in space: the column b of  M u'' + C u' + K u = b f(t).
 
-    f is in N, or in N m where every place is a rotation. At the `base` it is the supports'
-    acceleration in m/s², u is relative to them, and b = -M r for the rigid motion r that they
-    impose (Chopra, Dynamics of Structures, chapter 9).
+    f is in N, in N m where every place is a rotation, and in N/m along `members`. At the `base`
+    it is the supports' acceleration in m/s², u is relative to them, and b = -M r for the rigid
+    motion r that they impose (Chopra, Dynamics of Structures, chapter 9).
 
     Args:
         at: A place, or several for their weighted sum.
@@ -131,22 +161,37 @@ class Channel:
         type: "displacement" (m), "velocity" (m/s) or "acceleration" (m/s²), each with rad for m
             about an axis; "strain" (m/m), "stress" (Pa) or "tilt" (rad). Tension is positive.
             On a shaken base an acceleration is absolute, and all else is relative to the base.
+            The section forces are "moment" and "torque" (N m), "shear" and "axial_force" (N),
+            and a support's "reaction". They keep their equilibrium with the loads when the
+            stiffness is corrected.
         at: A place, or several for their weighted sum w.
         key: The place in a study that errors point at.
         name: What messages call it.
+        feels_gravity: An accelerometer does, unlike the acceleration itself. On a frame with
+            `gravity` it then also reads gravity times its tilt.
     """
 
     type: str
     at: Location
     key: Key
     name: str
+    feels_gravity: bool
 
     def __init__(
-        self, type: str, at: Place | Sequence[Place], key: Key = (), name: str = ""
+        self,
+        type: str,
+        at: Place | Sequence[Place],
+        key: Key = (),
+        name: str = "",
+        feels_gravity: bool = False,
     ) -> None:
         if not isinstance(type, str) or type not in CHANNEL_TYPES:
-            raise InputError(unknown_label("channel type", type, CHANNEL_TYPES), key)
+            raise InputError(
+                f"There is no channel type {type!r:.60}. The types are: {', '.join(CHANNEL_TYPES)}.",
+                key,
+            )
         vars(self).update(type=type, at=_location(at), key=key, name=name)
+        vars(self).update(feels_gravity=feels_gravity and type == "acceleration")
 
 
 def _location(at: Any) -> Location:
@@ -181,6 +226,27 @@ def as_fibre(value: Any) -> str | tuple[float, ...]:
             f"or the two distances [y, z], but found {value!r:.60}."
         )
     return offsets
+
+
+def _as_labels(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def as_profile(value: Any) -> tuple[tuple[float, ...], ...]:
+    """As rows of a position and a value."""
+    try:
+        table = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    if table.ndim == 1:
+        table = np.column_stack([np.linspace(0, 1, len(table)), table])
+    is_table = table.shape[1:] == (2,) and len(table) > 1 and np.isfinite(table).all()
+    if not (is_table and np.all(np.diff([0, *table[:, 0], 1]) >= 0)):
+        raise InputError(
+            "Expected two or more values, as in [0, 1], or rows of a rising position from 0 to 1 "
+            f"and a value, as in [[0, 0], [0.3, 1], [1, 1]], but found {value!r:.60}."
+        )
+    return tuple(map(tuple, table.tolist()))
 
 
 def _vector(value: Any, lengths: tuple[int, ...]) -> tuple[float, ...] | None:

@@ -1,12 +1,16 @@
 """Nodes, members, masses and supports, before assembly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy import sparse
 
-from tuneforce.structures.elements import Element
+from tuneforce.errors import InputError
+from tuneforce.structures.elements import Element, carried_along
+from tuneforce.structures.locations import unknown_label
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Member:
     group: str | None = None
     section_name: str | None = None
 
+    @property
+    def length(self) -> float:
+        return sum(getattr(element, "length", None) or 0.0 for element in self.elements)
+
     def find(self, position: float) -> tuple[int, float]:
         """The finite element at this position along the member, and the position within it."""
         scaled = position * len(self.elements)
@@ -30,11 +38,16 @@ class Member:
 
 @dataclass(frozen=True)
 class PointMass:
-    """A mass at a node, with moments of inertia about the global axes."""
+    """A mass at an `offset` from a node, with its own moments of inertia about the global axes."""
 
     mass: float
     inertia: tuple[float, float, float] = (0.0, 0.0, 0.0)
     group: str | None = None
+    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    def matrix(self) -> Float[np.ndarray, "6 6"]:
+        carried = carried_along(np.array(self.offset))
+        return carried.T @ np.diag([self.mass] * 3 + list(self.inertia)) @ carried
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,16 @@ class Mesh:
     members: dict[str, Member]
     supports: dict[str, tuple[str, ...]] = field(default_factory=dict)
     masses: dict[str, PointMass] = field(default_factory=dict)
+    # For each node on a rigid link, the node that it follows, which itself follows none.
+    links: dict[str, str] = field(default_factory=dict)
+    # In m/s².
+    gravity: tuple[float, float, float] | None = None
+    # By node, the geometric stiffness of the links and offset masses on it, for its rotations.
+    leverage: dict[str, Float[np.ndarray, "3 3"]] = field(default_factory=dict)
+
+    @property
+    def dimensions(self) -> int:
+        return len(next(iter(self.nodes.values())))
 
     @property
     def size(self) -> int:
@@ -58,6 +81,36 @@ class Mesh:
 
     def point(self, node: str) -> Float[np.ndarray, "3"]:
         return np.array([*self.nodes[node], 0.0, 0.0][:3])
+
+    @cached_property
+    def linkage(self) -> sparse.csr_array:
+        """The motion of every row, per that of the rows of the nodes that follow no other."""
+        linkage = sparse.eye_array(self.size, format="lil")
+        for node, leader in self.links.items():
+            own = self.rows(node)
+            linkage[own, own] = 0
+            offset = self.point(node) - self.point(leader)
+            linkage[np.ix_(own, self.rows(leader))] = carried_along(offset)
+        return linkage.tocsr()
+
+    def grounded_nodes(self) -> list[str]:
+        """Those on a support, or on a spring to the ground."""
+        sprung = (m.nodes[0] or m.nodes[-1] for m in self.members.values() if None in m.nodes)
+        return list(dict.fromkeys([*self.supports, *filter(None, sprung)]))
+
+    def run(self, names: Sequence[str]) -> dict[str, Member]:
+        """The bars and beams that these labels, groups or `all` name, in that order."""
+        found: dict[str, Member] = {}
+        for name in names:
+            own = {name: self.members[name]} if name in self.members else {}
+            own = own or {k: m for k, m in self.members.items() if name in (m.group, "all")}
+            if not own:
+                groups = dict.fromkeys(m.group for m in self.members.values() if m.group)
+                raise InputError(unknown_label("member", name, [*groups, *self.members]))
+            found |= {label: member for label, member in own.items() if member.length}
+        if not found:
+            raise InputError("These members have no length. Name bars or beams.")
+        return found
 
     @cached_property
     def _first_rows(self) -> dict[str | None, int]:

@@ -1,11 +1,12 @@
 """A structure projected on a fixed basis: what every later step works with."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self, cast
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
+from tuneforce.compilation.precision import library_for
 from tuneforce.pytree import pytree, static
 
 
@@ -30,8 +31,13 @@ class ModalModel:
     stiffness_parts: Float[Array, "part basis basis"]
     mass_parts: Float[Array, "part mode mode"]
     part_names: tuple[str, ...] = static()
-    # Per channel: 0 for displacement, strain, stress and tilt; 1 velocity; 2 acceleration.
+    # Per channel: 2 for acceleration, 1 for velocity, and 0 for all that a static load moves.
     derivatives: tuple[int, ...] = static()
+    # What accelerometers read of q itself, as gravity times their tilt. None where none does.
+    tilts: Float[Array, "channel basis"] | None = None
+    # 1 for each section force, and each part's share of its shape. None where there is none.
+    section_forces: Float[Array, " channel"] | None = None
+    force_parts: Float[Array, "channel part basis"] | None = None
 
     @property
     def mode_count(self) -> int:
@@ -46,10 +52,65 @@ class ModalModel:
         """ω² of the model as built. Not under `jit`."""
         return np.diag(self.stiffness)[: self.mode_count]
 
+    @property
+    def feels_statics(self) -> Bool[np.ndarray, " channel"]:
+        """The channels that a static deformation shows in. Not under `jit`."""
+        tilted = False if self.tilts is None else np.any(self.tilts, axis=1)
+        return np.asarray((np.array(self.derivatives) == 0) | tilted)
+
     def of_channels(self, rows: np.ndarray) -> Self:
-        return replace(
-            self,
-            shapes=self.shapes[rows],
-            feedthrough=self.feedthrough[rows],
-            derivatives=tuple(self.derivatives[row] for row in rows),
-        )
+        kept = {name: array[rows] for name, array in self._by_channel().items()}
+        return replace(self, **kept, derivatives=tuple(self.derivatives[row] for row in rows))
+
+    def with_channels_of(self, other: "ModalModel") -> Self:
+        """With the channels of another model on the same basis after its own."""
+        counts = len(self.derivatives), len(other.derivatives)
+        own = self._by_channel(), other._by_channel()
+        library = library_for([self, other])
+        joined: dict[str, Any] = {
+            name: library.concatenate(
+                [
+                    arrays.get(name, np.zeros((count, *like.shape[1:])))
+                    for count, arrays in zip(counts, own, strict=True)
+                ]
+            )
+            for name, like in (own[0] | own[1]).items()
+        }
+        return replace(self, **joined, derivatives=self.derivatives + other.derivatives)
+
+    def with_static_channels(self, shapes: Any) -> Self:
+        """With further channels that read `shapes q`."""
+        blank = dict.fromkeys(self._by_channel(), cast(Any, None))
+        blank |= {"shapes": shapes, "feedthrough": np.zeros((len(shapes), self.loads.shape[1]))}
+        return self.with_channels_of(replace(self, **blank, derivatives=(0,) * len(shapes)))
+
+    def with_tilts_apart(self) -> Self:
+        """With twice the channels: without the tilts, and then those alone."""
+        return replace(self, tilts=None).with_static_channels(self.tilts)
+
+    def with_gains(self, gains: Float[np.ndarray, " channel"]) -> Self:
+        scaled = self._by_channel()
+        scaled.pop("section_forces", None)
+        return replace(self, **{name: (gains * array.T).T for name, array in scaled.items()})
+
+    def in_equilibrium_with(self, before: "ModalModel") -> Self:
+        """Of a model whose stiffness alone was changed: let its section forces follow.
+
+        A section force s = w q is also gᵀ K q, with the influence function g = K⁻¹ wᵀ. Since K q
+        is the load less the inertia, keeping g keeps the equilibrium for any new K.
+        """
+        if self.section_forces is None or self.stiffness is before.stiffness:
+            return self
+        shapes = before.influence(before.shapes) @ self.stiffness
+        is_force = self.section_forces[:, None] > 0
+        return replace(self, shapes=library_for(self).where(is_force, shapes, self.shapes))
+
+    def influence(self, rows: Any) -> Any:
+        """rows K⁻¹, for rows that read nothing of a rigid mode."""
+        library = library_for([self, rows])
+        rigid = library.diag(1.0 * (library.diag(self.stiffness) == 0))
+        return library.linalg.solve(self.stiffness + rigid, rows.T).T
+
+    def _by_channel(self) -> dict[str, Any]:
+        names = ("shapes", "feedthrough", "tilts", "section_forces", "force_parts")
+        return {name: array for name in names if (array := getattr(self, name)) is not None}

@@ -23,14 +23,12 @@ def quantity_of(structure: Structure, item: Load | Channel) -> str:
     """
     if isinstance(item, Load):
         nominal = "force"
-        found = {
-            "acceleration" if place.base is not None else _about_axis(structure, place, nominal)
-            for place in item.at
-        }
+        found = {_about_axis(structure, place, _applied(place)) for place in item.at}
     else:
         nominal = CHANNEL_TYPES[item.type].quantity
         sizes = [abs(place.weight) for place in item.at]
-        if set(sizes) != {1} and not math.isclose(sum(sizes), 1):
+        is_named = CHANNEL_TYPES[item.type].is_section_force and item.type != "reaction"
+        if is_named or (set(sizes) != {1} and not math.isclose(sum(sizes), 1)):
             return nominal
         found = {
             _about_axis(structure, place, _read(structure, place, nominal, alone=len(sizes) == 1))
@@ -39,9 +37,15 @@ def quantity_of(structure: Structure, item: Load | Channel) -> str:
     return found.pop() if len(found) == 1 else nominal
 
 
+def _applied(place: Place) -> str:
+    if place.members is not None:
+        return "line_load"
+    return "force" if place.base is None else "acceleration"
+
+
 def _read(structure: Structure, place: Place, nominal: str, alone: bool) -> str:
     """What is read where the nominal quantity does not exist."""
-    if (spring := _spring(structure, place)) and spring.area is None:
+    if (spring := _spring(structure, place)) and (spring.area is None or spring.axis[3:].any()):
         return {"strain": "displacement", "stress": "force"}.get(nominal, nominal)
     # A row of matrices or shapes may be any reading, but a mesh's DOF is only ever a motion.
     if alone and place.dof is not None and structure.mesh:
@@ -57,8 +61,8 @@ def _about_axis(structure: Structure, place: Place, quantity: str) -> str:
 
 
 def _turns(structure: Structure, place: Place) -> bool:
-    if place.direction is not None:
-        return isinstance(place.direction, str) and "r" in place.direction
+    if (direction := place.direction or place.base) is not None:
+        return isinstance(direction, str) and "r" in direction
     if place.dof is not None and 0 < place.dof <= len(structure.numbering):
         named = structure.row_names.get(int(structure.numbering[place.dof - 1]))
         return named is not None and named[1] in ROTATIONS

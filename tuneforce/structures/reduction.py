@@ -11,10 +11,16 @@ from scipy import sparse
 from tuneforce.errors import InputError
 from tuneforce.structures.damping import ModalDamping
 from tuneforce.structures.eigensolvers import Vectors
-from tuneforce.structures.locations import DERIVATIVES, Channel, Load
+from tuneforce.structures.locations import CHANNEL_TYPES, DERIVATIVES, Channel, Load
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution, choose_mode_count
-from tuneforce.structures.readout import channel_weights, load_weights
+from tuneforce.structures.readout import (
+    channel_shares,
+    channel_weights,
+    direct_reading,
+    load_weights,
+    tilt_weights,
+)
 from tuneforce.structures.structure import Structure
 from tuneforce.structures.validation import as_count, as_size
 
@@ -66,14 +72,15 @@ def reduce(
 
     leading, channels = len(channels), [*channels, *riders]
     derivatives = tuple(DERIVATIVES[channel.type] for channel in channels)
-    weights = sparse.vstack(
-        [sparse.csr_array((0, len(carried)))]
-        + [sparse.csr_array(channel_weights(structure, channel)[None]) for channel in channels],
-        format="csr",
-    )
+    weights = _stacked([channel_weights(structure, each) for each in channels], len(carried))
+    tilts = _stacked([tilt_weights(structure, each) for each in channels], len(carried))
+    tilts = tilts @ structure.expansion
     readouts = weights @ structure.expansion
     # Accelerometers feel the base's acceleration; all else is read relative to the base.
     feedthrough = (weights @ carried) * (np.array(derivatives) == 2)[:, None]
+    is_force = np.array([CHANNEL_TYPES[each.type].is_section_force for each in channels], bool)
+    for row in np.flatnonzero(is_force).tolist():
+        feedthrough[row] = [direct_reading(structure, channels[row], load) for load in loads]
     if (silent := abs(readouts).sum(axis=1) + abs(feedthrough).sum(axis=1) == 0).any():
         raise InputError(
             "This sensor always reads zero: it sits on a support, or its weights cancel. "
@@ -83,7 +90,9 @@ def reduce(
 
     named = structure.parts if parts else {}
     static = [index for index in range(leading) if derivatives[index] == 0 and parts]
-    sources = np.hstack([patterns, readouts[static[:_MAX_READOUT_VECTORS]].toarray().T])
+    tilted = np.flatnonzero(np.diff(tilts.indptr)[:leading] * parts)
+    read = sparse.vstack([readouts[static], tilts[tilted]], format="csr")[:_MAX_READOUT_VECTORS]
+    sources = np.hstack([patterns, read.toarray().T])
     basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
     size = basis.shape[1]
     damping = structure.damping or (ModalDamping((ASSUMED_DAMPING_RATIO,)),)
@@ -100,7 +109,37 @@ def reduce(
         ),
         "mass_parts": _project([part.mass for part in named.values()], modes.shapes),
     }
-    return ModalModel(**arrays, part_names=tuple(named), derivatives=derivatives)
+    arrays["tilts"] = tilts @ basis if tilts.count_nonzero() else None
+    model = ModalModel(**arrays, part_names=tuple(named), derivatives=derivatives)
+    if not is_force.any():
+        return model
+    shares = np.zeros((len(channels), len(named), size))
+    for row in np.flatnonzero(is_force).tolist():
+        shares[row] = _force_parts(structure, channels[row], model, row, basis)
+    arrays = {"section_forces": 1.0 * is_force, "force_parts": shares}
+    return replace(model, **arrays)
+
+
+def _stacked(rows: Sequence[np.ndarray], size: int) -> sparse.csr_array:
+    each = [sparse.csr_array(row[None]) for row in rows]
+    return sparse.vstack([sparse.csr_array((0, size)), *each], format="csr")
+
+
+def _force_parts(
+    structure: Structure, channel: Channel, model: ModalModel, row: int, basis: Vectors
+) -> Float[np.ndarray, "part basis"]:
+    """A section force grows with the stiffness of its own members. Weighted DOFs name none, so
+    they keep their influence function."""
+    shares = channel_shares(structure, channel)
+    if structure.mesh is None or not any(shares):
+        return np.asarray(model.influence(model.shapes[row]) @ model.stiffness_parts)
+    found = np.zeros((len(model.part_names), basis.shape[1]))
+    for label in filter(None, shares):
+        member = structure.mesh.members[label]
+        names = (name for name in (member.group, label, member.section_name) if name)
+        if part := next((name for name in names if name in model.part_names), None):
+            found[model.part_names.index(part)] += shares[label] @ structure.expansion @ basis
+    return found
 
 
 def _listed(items: Any, kind: type, name: str) -> list[Any]:

@@ -65,7 +65,8 @@ def count_rigid_modes(
 def check_rigid_modes(structure: Structure, shapes: Vectors) -> tuple[Finding, ...]:
     """Refuse a mechanism where the geometry shows it, and warn where one is likely."""
     count, mesh = shapes.shape[1], structure.mesh
-    if mesh is None or not count:
+    # A chain cannot be a mechanism, and with gears its rigid motion is not one body's.
+    if mesh is None or not count or mesh.dimensions == 1:
         if count <= 6:
             return ()
         return (

@@ -13,7 +13,8 @@ from scipy import sparse
 from tuneforce.errors import InputError
 from tuneforce.findings import Finding
 from tuneforce.structures.damping import Damping
-from tuneforce.structures.locations import TRANSLATIONS, DofMap, rows_by_node
+from tuneforce.structures.elements import carried_along
+from tuneforce.structures.locations import DIRECTIONS, TRANSLATIONS, DofMap, rows_by_node
 from tuneforce.structures.matrix_checks import (
     check_definite,
     check_modes,
@@ -62,6 +63,8 @@ class Structure:
     base_inertia: dict[str, Float[np.ndarray, " free"]] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     mesh: Mesh | None = None
+    # Of matrices with held rows: the force in each physical row per free coordinate.
+    reactions: sparse.csr_array | None = None
     # Relative rounding of the stiffness entries, which blurs the zero of a rigid mode.
     precision: float = 1e-13
     findings: tuple[Finding, ...] = ()
@@ -127,6 +130,7 @@ class Structure:
                 for name, pair in pairs.items()
             },
             precision=rounding(given),
+            reactions=stiffness[:, free] if len(fixed) else None,
         )
         structure._check_shares()
         present = {direction for own in rows.values() for direction in own}
@@ -244,11 +248,14 @@ class Structure:
             more_stiffness += (factor - 1) * self.parts[name].stiffness
         for name, factor in part_mass.items():
             more_mass += (factor - 1) * self.parts[name].mass
-        motions = {name: self.expansion.T @ self.base_motion(name) for name in self.base_inertia}
+        # A mesh's free coordinates are some of its rows, which the links' nodes only follow.
+        own = selection(self.mesh.size, self.numbering) if self.mesh else self.expansion
+        motions = {name: own.T @ self.base_motion(name) for name in self.base_inertia}
         return replace(
             self,
             stiffness=stiffness * (self.stiffness + more_stiffness),
             mass=mass * (self.mass + more_mass),
+            reactions=None if self.reactions is None else stiffness * self.reactions,
             base_inertia={
                 name: mass * (inertia + more_mass @ motions[name])
                 for name, inertia in self.base_inertia.items()
@@ -263,9 +270,18 @@ class Structure:
         )
 
     def base_motion(self, direction: str) -> Float[np.ndarray, " row"]:
-        """How the physical rows move when the base moves by one along an axis, or `all` do."""
+        """How the physical rows move when the base moves by one in a direction, or `all` do.
+
+        A mesh turns about the centre of its supports.
+        """
         if direction == "all":
             return np.ones(self.expansion.shape[0])
+        if (mesh := self.mesh) and direction not in TRANSLATIONS:
+            centre = np.mean([mesh.point(n) for n in mesh.grounded_nodes() or mesh.nodes], axis=0)
+            each = (carried_along(mesh.point(node) - centre) for node in mesh.nodes)
+            moving = np.isin(DIRECTIONS, mesh.directions)
+            turned = [moving * carried[:, DIRECTIONS.index(direction)] for carried in each]
+            return np.concatenate([*turned, np.zeros(6)])
         motion = np.zeros(self.expansion.shape[0])
         motion[[rows[direction] for rows in self.rows.values() if direction in rows]] = 1
         return motion

@@ -156,6 +156,8 @@ def modal_plant(model: ModalModel, step_s: Array | float, hold: Hold) -> Plant:
     is a white force of equal strength on every mode.
     """
     n = model.mode_count
+    if model.tilts is not None:
+        return _with_tilts(model, step_s, hold)
     stiffness, loads, shapes, flexibility = _condensed(model)
     leak = jnp.where(jnp.diag(model.stiffness)[:n] > 0, 0.0, LEAK / step_s)
     stiffness, damping = stiffness + jnp.diag(leak**2), model.damping + jnp.diag(2 * leak)
@@ -176,3 +178,11 @@ def modal_plant(model: ModalModel, step_s: Array | float, hold: Hold) -> Plant:
     F, now, following = discretise(A, B, step_s, hold)
     noise = step_s * velocity.T @ velocity
     return Plant(F, now + F @ following, C, D + C @ following, noise, None, model.derivatives)
+
+
+def _with_tilts(model: ModalModel, step_s: Array | float, hold: Hold) -> Plant:
+    count = len(model.derivatives)
+    both = modal_plant(model.with_tilts_apart(), step_s, hold)
+    rows = {name: getattr(both, name) for name in ("observation", "feedthrough")}
+    added = {name: array[:count] + array[count:] for name, array in rows.items()}
+    return replace(both, **added, derivatives=model.derivatives)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation.precision import in_float64, is_traced
+from tuneforce.compilation.precision import in_float64, is_traced, library_for
 from tuneforce.declarations import Slot, Tunable
 from tuneforce.errors import InputError
 from tuneforce.pytree import pytree, static
@@ -127,7 +127,7 @@ class System:
     @property
     def sees_statics(self) -> bool:
         """What an identified structure shows at rest is the error of its fit."""
-        return self.has_matrices and 0 in self.structure.derivatives[: len(self.sensors)]
+        return self.has_matrices and any(self.modal_model.feels_statics[: len(self.sensors)])
 
     def derivative(self, sensor: str) -> int:
         """1 for velocity, 2 for acceleration, and 0 for the rest or where it is not known."""
@@ -176,7 +176,8 @@ class System:
                     f"{shape}. Start from system.{name}, and use jax.vmap for a batch."
                 )
             changes[name] = matrix if is_traced(matrix) else np.asarray(matrix, dtype=float)
-        return replace(self, structure=replace(self.modal_model, **changes))
+        model = self.modal_model
+        return replace(self, structure=replace(model, **changes).in_equilibrium_with(model))
 
     def value(self, path: str) -> Any:
         """The value at a study path, or its default where it is left out."""
@@ -184,13 +185,13 @@ class System:
         value = self.values[place].reshape(slot.shape)
         if slot.default is None:
             return value
-        return _library(value).where(value != value, slot.default, value)
+        return library_for(value).where(value != value, slot.default, value)
 
     def numbers(self, paths: Sequence[str]) -> Float[Array, " path"]:
         """Several single values at once, which compiles to one operation."""
         places = np.array([self.layout.find(path)[1].start for path in paths], dtype=int)
         values = self.values[places]
-        return _library(values).where(values != values, self.layout.defaults[places], values)
+        return library_for(values).where(values != values, self.layout.defaults[places], values)
 
     def is_left_out(self, path: str) -> bool:
         """Whether any entry is still to be learned. Not under `jit`."""
@@ -242,7 +243,7 @@ class System:
         if not (new := tuple(slot for slot in slots if slot.path not in self.layout)):
             return self
         empty = np.full(sum(slot.size for slot in new), np.nan)
-        values = _library(self.values).concatenate([self.values, empty])
+        values = library_for(self.values).concatenate([self.values, empty])
         return replace(self, values=values, layout=Layout(self.layout.slots + new))
 
     def without_slots(self, paths: Iterable[str]) -> Self:
@@ -279,7 +280,9 @@ class System:
         """Corrected, and with any further loads, which their components drive in the plant."""
         model = self.modal_model
         for component in self.bound_components():
-            model = component.correct(model, self)
+            before, model = model, component.correct(model, self)
+            if model.shapes is before.shapes:
+                model = model.in_equilibrium_with(before)
         return model
 
     @in_float64
@@ -294,11 +297,6 @@ class System:
 
     def noise_cov(self) -> Float[Array, "sensor sensor"]:
         return jnp.asarray(sum(each.noise_cov(self) for each in self.bound_components()))
-
-
-def _library(array: Any) -> Any:
-    """NumPy outside `jit`, where every new JAX operation would be compiled first."""
-    return jnp if is_traced(array) else np
 
 
 def _place(layout: Layout, path: str) -> tuple[tuple[int, ...], slice]:
@@ -347,7 +345,7 @@ def _assembled(draft: System, source: System) -> System:
             sources[layout.find(slot.path)[1]] = np.arange(old.start, old.stop)
     system = replace(
         draft,
-        values=_library(source.values).append(source.values, np.nan)[sources],
+        values=library_for(source.values).append(source.values, np.nan)[sources],
         layout=layout,
         forces=tuple(replace(f, prior=[term.blank() for term in f.prior]) for f in draft.forces),
         components=tuple(component.blank() for component in draft.components),

@@ -18,7 +18,7 @@ from tuneforce.io.records.tracks import window_rows
 from tuneforce.io.units import UNITS, factor_to_si, is_unit, si_unit, split_unit
 from tuneforce.quantities import ROTATIONAL
 
-_HAS_STATIC_PART = ("strain", "stress", "displacement", "rotation", "tilt")
+_HAS_STATIC_PART = ("strain", "stress", "displacement", "rotation", "tilt", "force", "moment")
 _ACCELERATIONS = ("acceleration", "angular_acceleration")
 _OFFSET_BLOCKS = 16_384
 _OFFSET_HARMONICS = slice(2, 8)

@@ -39,7 +39,7 @@ def read_calibrations(study: Study, entries: Sequence[Data]) -> list[Record]:
             "columns are. Add them.",
             KEY,
         )
-    channels = {sensor.name: sensor.type for sensor in study.channels}
+    channels = {sensor.name: sensor.quantity for sensor in study.channels}
     forces = {force.name: force.quantity for force in study.forces}
     # With a single record or a single force, a missing column can only be a mistake.
     required, optional = (forces, {}) if 1 in (len(entries), len(forces)) else ({}, forces)

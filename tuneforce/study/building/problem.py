@@ -13,7 +13,12 @@ from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
 from tuneforce.structures.resolution import coarseness_findings
 from tuneforce.study.building.record import load_record
-from tuneforce.study.building.structure import build_structure, channel_findings, reading_findings
+from tuneforce.study.building.structure import (
+    build_structure,
+    channel_findings,
+    reading_findings,
+    tilting_sensors,
+)
 from tuneforce.study.building.system import build_system, kept_modes
 from tuneforce.study.building.tuning import build_estimator
 from tuneforce.study.context import AnyStructure, Problem
@@ -131,11 +136,12 @@ def _measured_record(study: Study, structure: AnyStructure) -> Record:
     known = {force.name: force.quantity for force in study.forces if force.known}
     record = load_record(
         study.data,
-        {sensor.name: sensor.type for sensor in study.sensors} | known,
+        {sensor.name: sensor.quantity for sensor in study.sensors} | known,
         sample_rate_hz=study.sample_rate_hz,
         references=study.estimated_quantities,
         places={item.name: item.at for item in (*study.forces, *study.channels)},
         free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
+        tilting=tilting_sensors(study, structure),
     )
     return record if isinstance(structure, Eigensolution) else structure.aligned(record, study)
 

@@ -22,6 +22,7 @@ def load_record(
     optional: Mapping[str, str] | None = None,
     places: Mapping[str, Sequence[Place] | None] | None = None,
     free: bool = False,
+    tilting: Sequence[str] = (),
     key: Key = ("data",),
 ) -> Record:
     """Read, convert and check a record.
@@ -29,7 +30,7 @@ def load_record(
     The first three mappings give each name's quantity. `quantities` must be in the file,
     `optional` ones are read if they are, and `references` may be named under `reference`.
     `places` gives each name's `at`. On a `free` structure a steady acceleration can be response,
-    so it is not taken for an offset.
+    so it is not taken for an offset. Nor is it in the `tilting` accelerometers.
     """
     references, optional, places = references or {}, optional or {}, places or {}
     known = {**optional, **references, **quantities}
@@ -55,7 +56,7 @@ def load_record(
                 stated.column,
                 stated.unit,
                 stated.gain,
-                stated.offset,
+                0.0 if stated.offset == "auto" and name in tilting else stated.offset,
                 stated.missing or (),
                 _direction(places.get(name)),
                 is_reference=name in data.reference and name not in quantities,

@@ -127,7 +127,9 @@ def _reduced(
     }
     loads = [Load(*moved[n]) if n in moved else loads_of([forces[n]])[0] for n in acting]
     channels = [
-        Channel(item.type, *moved[item.name]) if item.name in moved else channels_of([item], key)[0]
+        Channel(item.type, *moved[item.name], feels_gravity=key == ("sensors",))
+        if item.name in moved
+        else channels_of([item], key)[0]
         for key in (("sensors",), ("virtual_sensors",))
         for item in getattr(true, key[0])
     ]

@@ -8,10 +8,11 @@ from tuneforce.errors import InputError
 from tuneforce.findings import Finding
 from tuneforce.io.records.record import Record
 from tuneforce.structures.chain import chain
-from tuneforce.structures.locations import CHANNEL_TYPES, Channel, Load, Location, Place
+from tuneforce.structures.locations import Channel, Load, Location, Place
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.plausibility import place_findings, unit_findings
 from tuneforce.structures.quantity import quantity_of
+from tuneforce.structures.readout import tilt_weights
 from tuneforce.structures.structure import Structure
 from tuneforce.study.building.frame import build_frame
 from tuneforce.study.building.matrices import (
@@ -21,6 +22,7 @@ from tuneforce.study.building.matrices import (
 )
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.schema import location as location_schema
+from tuneforce.study.schema.channels import Sensor
 from tuneforce.study.schema.root import Study
 from tuneforce.study.schema.structure import Chain, Matrices, Modal, Modelled, ModelledStructure
 
@@ -51,7 +53,10 @@ def loads_of(forces: Iterable[Any], key: Sequence[str] = ("forces",)) -> list[Lo
 
 def channels_of(sensors: Iterable[Any], key: Sequence[str] = ("sensors",)) -> list[Channel]:
     """The channels of blocks that have `name`, `type` and `at`."""
-    return [Channel(sensor.type, *_placed(sensor, key), sensor.name) for sensor in sensors]
+    return [
+        Channel(sensor.type, *_placed(sensor, key), sensor.name, isinstance(sensor, Sensor))
+        for sensor in sensors
+    ]
 
 
 def _placed(item: Any, key: Sequence[str]) -> tuple[Location, tuple[str, ...]]:
@@ -67,9 +72,17 @@ def quantities_of(study: Study, structure: AnyStructure) -> dict[str, str]:
     """The physical quantity of every force, sensor and virtual sensor, by name."""
     if not isinstance(structure, Eigensolution):
         forces = {force.name: "force" for force in study.forces}
-        return forces | {item.name: CHANNEL_TYPES[item.type].quantity for item in study.channels}
+        return forces | {item.name: item.quantity for item in study.channels}
     items: list[Load | Channel] = [*loads_of(study.forces), *channels_of(study.channels)]
     return {item.name: quantity_of(structure.structure, item) for item in items}
+
+
+def tilting_sensors(study: Study, structure: AnyStructure) -> list[str]:
+    """The accelerometers that read gravity times their tilt, so that their mean is a signal."""
+    if not isinstance(structure, Eigensolution):
+        return []
+    channels = channels_of(study.sensors)
+    return [each.name for each in channels if tilt_weights(structure.structure, each).any()]
 
 
 def channel_findings(study: Study, structure: Structure) -> list[Finding]:

@@ -5,11 +5,23 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from tuneforce.errors import InputError
+from tuneforce.structures.locations import CHANNEL_TYPES
 from tuneforce.study.schema.base import Block, Name, NonNegative, Positive
 from tuneforce.study.schema.location import Location
 from tuneforce.study.schema.priors import Prior
 
-SensorType = Literal["acceleration", "velocity", "displacement", "strain", "tilt"]
+SensorType = Literal[
+    "acceleration",
+    "velocity",
+    "displacement",
+    "strain",
+    "tilt",
+    "moment",
+    "shear",
+    "axial_force",
+    "torque",
+    "reaction",
+]
 
 
 class Force(Block):
@@ -25,6 +37,8 @@ class Force(Block):
 
     @property
     def quantity(self) -> str:
+        if self.at and all(place.members is not None for place in self.at):
+            return "line_load"
         shakes_base = self.at and all(place.base is not None for place in self.at)
         return "acceleration" if shakes_base else "force"
 
@@ -35,7 +49,14 @@ class Force(Block):
         return self
 
 
-class Sensor(Block):
+class _Channel(Block):
+    @property
+    def quantity(self) -> str:
+        """As it is along an axis."""
+        return CHANNEL_TYPES[dict(self)["type"]].quantity
+
+
+class Sensor(_Channel):
     """A measured channel: a column of the record."""
 
     name: Name
@@ -63,7 +84,7 @@ class Sensor(Block):
         return self
 
 
-class VirtualSensor(Block):
+class VirtualSensor(_Channel):
     """A response that is estimated where nothing is measured."""
 
     name: Name

@@ -25,7 +25,7 @@ Direction = Annotated[Any, _stated(locations.as_direction, str | list[float])]
 
 
 class Place(Block):
-    """One of `dof`, `node`, `element` and `base`, and what narrows it down."""
+    """One of `dof`, `node`, `element`, `members` and `base`, and what narrows it down."""
 
     dof: int | None = None
     """A row of the matrices, counted from 1."""
@@ -40,6 +40,12 @@ class Place(Block):
     fibre: Annotated[Any, _stated(locations.as_fibre, str | float | list[float])] = None
     """Where in a beam's section strain is read: a surface (y, -y, z, -z), or offsets in m."""
     weight: float = 1.0
+    members: OneOrMore[Name] | None = None
+    """The force is a load in N/m along these elements or groups, or along `all`."""
+    profile: list[float] | list[list[float]] | None = None
+    """Its relative size: values at equal distances, or rows of a position and a value."""
+    wind_exponent: float | None = None
+    """In place of a profile: the exponent of a wind speed that grows with height."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:

@@ -33,9 +33,8 @@ def shorthand(key: str) -> BeforeValidator:
 Labelled = Annotated[
     dict[Name, _Item], Field(max_length=MAX_ELEMENTS + 1), BeforeValidator(_labelled)
 ]
-Coordinates = Annotated[
-    list[Annotated[float, Field(gt=-1e30, lt=1e30)]], Field(min_length=2, max_length=3)
-]
+Signed = Annotated[float, Field(gt=-1e30, lt=1e30)]
+Coordinates = Annotated[list[Signed], Field(min_length=2, max_length=3)]
 # Per node, or per range of nodes such as `9-20`: the directions held.
 Supports = dict[Name, OneOrMore[Literal[Axis, "pinned", "fixed"]]]
 
@@ -81,10 +80,12 @@ class TrussElement(Block):
     """May be left out where there is only one."""
     group: Name | None = None
     """Elements of one group share a stiffness factor."""
+    axial_force: Signed = 0.0
+    """A static tension in N, beyond that from the weight and the static loads."""
 
 
 class FrameElement(TrussElement):
-    """A beam, rigidly joined at both nodes, or a pin-ended bar."""
+    """A beam, or a pin-ended bar."""
 
     type: Literal["beam", "bar"] = "beam"
     end_section: Name | None = None
@@ -93,6 +94,8 @@ class FrameElement(TrussElement):
     """The number of finite elements in the beam."""
     orientation: Direction = None
     """In 3D, where the section's height points. The default is z, or x for a beam along z."""
+    hinges: OneOrMore[Name] | None = None
+    """Those of its two nodes at which the beam carries no bending moment."""
 
 
 class Segment(Block):
@@ -116,6 +119,8 @@ class PointMass(Block):
     inertia: OneOrMore[SizeOrZero] = Field(default=[0.0])
     """Moments of inertia in kg m²: one for all axes, or three about x, y and z."""
     group: Name | None = None
+    offset: Coordinates | None = None
+    """Where its centre lies, from the node."""
 
 
 class Spring(Block):

@@ -111,7 +111,7 @@ class Study(Block):
     def estimated_quantities(self) -> dict[str, str]:
         """Of each unknown force and each virtual sensor, by name."""
         forces = {force.name: force.quantity for force in self.forces if not force.known}
-        return forces | {sensor.name: sensor.type for sensor in self.virtual_sensors}
+        return forces | {sensor.name: sensor.quantity for sensor in self.virtual_sensors}
 
     @model_validator(mode="wrap")
     @classmethod

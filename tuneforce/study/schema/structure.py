@@ -17,7 +17,7 @@ from tuneforce.study.schema.base import (
 from tuneforce.study.schema.correction import Correctable
 from tuneforce.study.schema.damping import Damping
 from tuneforce.study.schema.identified import Identified
-from tuneforce.study.schema.location import Axis
+from tuneforce.study.schema.location import Axis, Direction
 from tuneforce.study.schema.members import (
     Coordinates,
     FrameElement,
@@ -25,6 +25,7 @@ from tuneforce.study.schema.members import (
     PointMass,
     Section,
     Segment,
+    Signed,
     Size,
     SizeOrZero,
     Spring,
@@ -63,19 +64,59 @@ class Chain(Modelled):
     """A spring's stress is its force over this area."""
     groups: list[Name] | None = None
     """For each spring, the group whose stiffness factor it shares."""
+    rotates: bool = False
+    """It is a shaft line: `mass` is in kg m², `stiffness` in N m/rad, and forces are torques."""
+    gear_ratio: OneOrMore[Size] = Field(default=[1.0])
+    """For each spring, its speed over that of the mass before it."""
+    ground_damper: OneOrMore[SizeOrZero] = Field(default=[0.0])
+    """For each mass, a dashpot to the ground."""
 
 
-class Meshed(Modelled):
-    """The keys that trusses and frames share."""
+class Noded(Modelled):
+    """What trusses, frames and towers can have at their nodes."""
 
-    sections: Annotated[dict[Name, Section], Field(min_length=1)]
     supports: Supports = Field(default={})
     """Per node or range of nodes: the directions held, `pinned` or `fixed`."""
     masses: dict[Name, Annotated[PointMass, shorthand("mass")]] = Field(default={})
     """Point masses by node."""
     springs: dict[Name, Spring] = Field(default={})
     """Springs and dashpots, by labels that no element has."""
+    static_loads: dict[Name, Coordinates] = Field(default={})
+    """Constant forces by node, in N. Their axial forces change the stiffness."""
+    links: dict[Name, Name] = Field(default={})
+    """Rigid links: by node, the node that it follows."""
+
+
+class Tower(Noded):
+    """A tower along y that bends along x, from a table. Its rows are nodes 1, 2, ..."""
+
+    type: Literal["tower"]
+    height: Annotated[list[Signed], Field(min_length=2, max_length=MAX_ELEMENTS // 2)]
+    """Of each row, from the base up."""
+    mass_per_length: OneOrMore[Size]
+    """In kg/m: one value, or one for each row."""
+    bending_stiffness: OneOrMore[Size]
+    """E I, in N m²."""
+    diameter: OneOrMore[Size] | None = None
+    """Locates the surfaces for a `fibre`, and shapes a wind profile."""
+    young_modulus: Size = 210e9
+    """Turns strain into stress."""
+    gravity: bool = True
+    """Whether its weight softens it, and its accelerometers read gravity times their tilt."""
+    nodes: dict[Name, Coordinates] = Field(default={})
+    """Further nodes, such as a hub on a rigid link."""
+    supports: Supports = Field(default={"1": ["fixed"]})
+    """For a base that turns on a spring, `{1: pinned}`."""
+
+
+class Meshed(Noded):
+    """The keys that trusses and frames share."""
+
+    sections: Annotated[dict[Name, Section], Field(min_length=1)]
     mass_matrix: Literal["consistent", "lumped"] = "consistent"
+    gravity: Direction = None
+    """The direction in which it pulls. Then the weight changes the stiffness, and accelerometers
+    also read gravity times their tilt."""
 
 
 class Truss(Meshed):
@@ -176,5 +217,5 @@ class Modal(Modelled):
         return self
 
 
-ModelledStructure = Chain | Truss | Frame | Matrices | Modal
+ModelledStructure = Chain | Truss | Frame | Tower | Matrices | Modal
 Structure = Annotated[ModelledStructure | Identified, Field(discriminator="type")]

@@ -23,6 +23,8 @@ _NOMINAL_NOISE = {
     "displacement": (1e-6, "1 µm"),
     "strain": (1e-6, "1 µε"),
     "tilt": (1e-6, "1 µrad"),
+    "force": (1.0, "1 N"),
+    "moment": (1.0, "1 N m"),
 }
 
 
@@ -33,7 +35,9 @@ def check_system(problem: Problem) -> Section:
         return Section()
     sensors = [sensor for sensor in study.sensors if sensor.name in system.sensors]
     unknown = [force for force in study.forces if not force.known]
-    noise_std = np.array([sensor.noise_std or _NOMINAL_NOISE[sensor.type][0] for sensor in sensors])
+    noise_std = np.array(
+        [sensor.noise_std or _NOMINAL_NOISE[sensor.quantity][0] for sensor in sensors]
+    )
     quantities = quantities_of(study, problem.structure)
     units = [_unit(force, quantities[force.name]) for force in unknown]
     facts = assess(
@@ -42,7 +46,7 @@ def check_system(problem: Problem) -> Section:
         [DERIVATIVES[sensor.type] for sensor in sensors],
         [unit or position for position, unit in enumerate(units)],
     )
-    nominal = list(dict.fromkeys(_NOMINAL_NOISE[s.type][1] for s in sensors if not s.noise_std))
+    nominal = list(dict.fromkeys(_NOMINAL_NOISE[s.quantity][1] for s in sensors if not s.noise_std))
     noise = [f"{listed(nominal)} of noise"] if nominal else []
     noise += ["the stated noise"] * any(sensor.noise_std for sensor in sensors)
     setting = Setting(units, " with ".join(noise), not nominal, not problem.estimator.smooth)

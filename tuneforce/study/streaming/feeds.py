@@ -57,7 +57,7 @@ def _source(names: Sequence[str], label: str) -> Source:
 def _stated(result: Result) -> dict[str, tuple[str, Channel]]:
     """Each input's quantity, and what the study says of its column."""
     study = result.study
-    quantities: dict[str, str] = {sensor.name: sensor.type for sensor in study.sensors}
+    quantities: dict[str, str] = {sensor.name: sensor.quantity for sensor in study.sensors}
     quantities |= {force.name: force.quantity for force in study.forces if force.known}
     columns = study.data.columns if study.data else {}
     return {name: (kind, columns.get(name, Channel())) for name, kind in quantities.items()}

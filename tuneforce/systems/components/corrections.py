@@ -144,7 +144,10 @@ class StiffnessFactors(_OfParts):
 
     def correct(self, model: ModalModel, system: System) -> ModalModel:
         change = jnp.tensordot(self.value - 1, model.stiffness_parts, 1)
-        return replace(model, stiffness=model.stiffness + change)
+        shapes = model.shapes
+        if model.force_parts is not None:
+            shapes = shapes + jnp.tensordot(self.value - 1, model.force_parts, (0, 1))
+        return replace(model, stiffness=model.stiffness + change, shapes=shapes)
 
 
 @dataclass(frozen=True)

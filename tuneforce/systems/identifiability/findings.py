@@ -180,7 +180,7 @@ def _has_sensors_blind_at_rest(system: System, facts: Assessment) -> bool:
     model = system.structure
     if not isinstance(model, ModalModel) or np.any(model.feedthrough):
         return False
-    return bool(facts.frequencies_hz.all()) and any(model.derivatives[: len(system.sensors)])
+    return bool(facts.frequencies_hz.all()) and not all(model.feels_statics[: len(system.sensors)])
 
 
 def _observability(system: System, facts: Assessment) -> Check:

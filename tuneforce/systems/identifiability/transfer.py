@@ -67,6 +67,10 @@ def transfer(structure: ModalModel | Plant, unknown: np.ndarray, step_s: float) 
         A, (scale, _) = linalg.matrix_balance(structure.transition, permute=False, separate=True)
         B, C = np.asarray(structure.input)[:, unknown], np.asarray(structure.observation)
         return Transfer(A, B / scale[:, None], C * scale, feedthrough, step_s)
+    if structure.tilts is not None:
+        both = transfer(structure.with_tilts_apart(), unknown, step_s)
+        C, D = (np.add(*np.split(rows, 2)) for rows in (both.C, both.D))
+        return replace(both, C=C, D=D)
     n, stiffness = structure.mode_count, np.diag(structure.stiffness)
     loads, shapes = np.asarray(structure.loads)[:, unknown], np.asarray(structure.shapes)
     omega = np.sqrt(stiffness[:n])
@@ -92,6 +96,9 @@ def static_response(
 
     A free structure's displacement and velocity grow without end, so they are taken at `slow_hz`.
     """
+    if model.tilts is not None:
+        both = static_response(model.with_tilts_apart(), unknown, slow_hz)
+        return np.asarray(np.add(*np.split(both, 2, axis=1)))
     stiffness, order = np.diag(model.stiffness), np.array(model.derivatives)[:, None]
     loads, shapes = np.asarray(model.loads)[:, unknown], np.asarray(model.shapes)
     elastic = stiffness > 0

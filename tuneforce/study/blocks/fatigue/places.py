@@ -138,7 +138,7 @@ def _points(structure: Structure, label: str, member: Member, name: str) -> Iter
     places: list[dict[str, Any]] = [{}]
     if isinstance(member.elements[0], Beam):
         assert structure.mesh is not None
-        in_space = len(next(iter(structure.mesh.nodes.values()))) == 3
+        in_space = structure.mesh.dimensions == 3
         fibres = ("y", "-y", "z", "-z") if in_space else ("y", "-y")
         places = [{"position": at, "fibre": fibre} for at in (0, 0.5, 1) for fibre in fibres]
     for number, place in enumerate(places, start=1):
@@ -163,16 +163,13 @@ def reading_members(
     """The system with the members' points after its virtual sensors, on the basis it has."""
     if not (points := [point for spot in spots for point in spot.points]):
         return system
-    model, added = system.structure, slice(-len(points), None)
+    model = system.structure
     assert isinstance(structure, Eigensolution) and isinstance(model, ModalModel)
     channels = channels_of(study.channels)
     wider = reduce(
         structure, loads_of(study.forces), channels, model.mode_count, riders=channels_of(points)
     )
-    rows: dict[str, Any] = {
-        name: np.vstack([getattr(model, name), getattr(wider, name)[added]])
-        for name in ("shapes", "feedthrough")
-    }
-    model = replace(model, **rows, derivatives=model.derivatives + wider.derivatives[added])
+    added = wider.of_channels(np.arange(len(channels), len(wider.derivatives)))
+    model = model.with_channels_of(added)
     names = (*system.virtual_sensors, *(point.name for point in points))
     return replace(system, structure=model, virtual_sensors=names)
