@@ -9,11 +9,10 @@ from typing import Any
 from tuneforce.compilation import in_float64, one_blas_thread
 from tuneforce.progress import Progress, silent
 from tuneforce.report.storing import with_report
-from tuneforce.study.building.problem import prepare
 from tuneforce.study.cache import keep_compiled_programs
 from tuneforce.study.context import Problem
 from tuneforce.study.document.loading import load_study
-from tuneforce.study.pipeline import run_study
+from tuneforce.study.pipeline import first_problem, run_study
 from tuneforce.study.schema.root import Study
 from tuneforce.study.storage.fingerprint import fingerprint, input_files
 from tuneforce.study.storage.result import Result
@@ -35,8 +34,8 @@ def run(
     Args:
         study: A study, or anything that `load_study` takes.
         out: The result folder. Without one, nothing is written and nothing can be resumed.
-        jobs: Processes for Monte Carlo samples.
-        scheduler: The address of a Dask scheduler that runs those samples instead.
+        jobs: Processes for Monte Carlo samples, or for many records.
+        scheduler: The address of a Dask scheduler that runs those instead.
         overwrite: Replace the result of a different study in `out`.
         progress: Called with the stage, the steps done and their total.
 
@@ -72,4 +71,4 @@ def build(study: Study | Mapping[str, Any] | str | os.PathLike[str]) -> Problem:
     """
     study = load_study(study)
     with study.origin.locating(), one_blas_thread():
-        return prepare(study)
+        return first_problem(study)

@@ -138,14 +138,8 @@ def test_a_shaft_study_is_in_radians_and_newton_metres():
         "virtual_sensors": [{"name": "twist", "type": "torque", "at": {"element": 2}}],
     }
     summary = tuneforce.run(study).summary
-    units = [
-        summary[key][name]["unit"] for key in study if key in summary for name in _names(study, key)
-    ]
-    assert units == ["N m", "rad/s", "N m"]
-
-
-def _names(study, key):
-    return [item["name"] for item in study[key]] if isinstance(study[key], list) else []
+    groups = (summary[key] for key in ("forces", "sensors", "virtual_sensors"))
+    assert [x["unit"] for group in groups for x in group.values()] == ["N m", "rad/s", "N m"]
 
 
 def test_weight_that_no_support_carries_is_refused():

@@ -61,10 +61,10 @@ def run(
     ] = None,
     settings: Settings = None,
     jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Processes for Monte Carlo samples.")
+        int | None, Option(metavar="N", min=1, help="Processes for samples or records.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run those samples on.")
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run them on.")
     ] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace the result of a different study.")

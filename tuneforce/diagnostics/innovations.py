@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuneforce.compilation import compiled
 from tuneforce.diagnostics.whiteness import Whiteness, whiteness
-from tuneforce.estimators.contract import Estimator, whitened_of
+from tuneforce.estimators.contract import Estimator, on_record, whitened_of
 from tuneforce.findings import Finding, listed
 from tuneforce.kalman.model import BLOCK
 from tuneforce.systems.signals import Signals
@@ -25,11 +24,12 @@ class Diagnosis(NamedTuple):
 
 def diagnose(estimator: Estimator, system: System, signals: Signals) -> Diagnosis:
     """`system` is the tuned one."""
+    signals = signals.aligned(system.shifts)
     signals = signals.cut(around_peak(np.asarray(signals.measurements)[:, 0]))
-    run = compiled(whitened_of, static=(0,), optimise=is_long(signals))
-    found = whiteness(np.asarray(run(estimator, system, signals)), ~np.isnan(signals.measurements))
+    whitened = on_record(whitened_of, estimator, signals, is_long(signals))(system)
+    found = whiteness(whitened, ~np.isnan(signals.measurements))
     # An observer's innovations are coloured even under a right model.
-    return Diagnosis(found, list(_findings(found, system.sensors, estimator.is_optimal)))
+    return Diagnosis(found, list(innovation_findings(found, system.sensors, estimator.is_optimal)))
 
 
 def around_peak(history: np.ndarray) -> slice:
@@ -42,7 +42,9 @@ def around_peak(history: np.ndarray) -> slice:
     return slice(first, first + LONGEST_EXCERPT)
 
 
-def _findings(found: Whiteness, sensors: tuple[str, ...], expect_white: bool) -> Iterator[Finding]:
+def innovation_findings(
+    found: Whiteness, sensors: tuple[str, ...], expect_white: bool
+) -> Iterator[Finding]:
     names = np.array(sensors)
     causes = (
         "Look for a force that the study leaves out, a wrong place, sign or unit, or too few "

@@ -32,7 +32,7 @@ class Augmented(Estimator):
         smooth: Each estimate uses the whole record. If false, only the samples so far.
     """
 
-    study_type, is_optimal = "augmented", True
+    study_type, is_optimal, ignores_filler = "augmented", True, True
     smooth: bool = True
 
     def mean(self, system: System, signals: Signals) -> Float[Array, "time output"]:
@@ -44,8 +44,11 @@ class Augmented(Estimator):
         augmentation, steady, conditions, y, known = run = filtering(system, signals)
         readout = augmentation.readout
         if self.smooth and conditions.bursts is None and not conditions.gaps:
-            variance = smoothed_variances(steady, readout, len(y), conditions.excess_cov)
+            variance = smoothed_variances(
+                steady, readout, len(y), conditions.excess_cov, signals.length
+            )
             return Estimate(run.smoothed_mean(), jnp.sqrt(variance))
+        y = jnp.where(signals.is_recorded(), y, jnp.nan) if self.smooth else y
         arguments = run.started(), y, readout, augmentation.bursts
         if self.smooth and conditions.gaps:
             narrow = replace(augmentation.model, initial_cov=steady.cov)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation import in_float64
+from tuneforce.compilation import compiled, in_float64
 from tuneforce.compilation.precision import is_traced
 from tuneforce.declarations import Owner, Slot, Tunable
 from tuneforce.errors import InputError
@@ -80,14 +80,14 @@ def _entry_point(method: Callable[..., Any]) -> Callable[..., Any]:
     def bound(estimator: "Estimator", system: System, signals: Signals) -> Any:
         return method(estimator.bound(system), system, signals)
 
-    compiled = jax.jit(bound, static_argnums=0)
+    jitted = jax.jit(bound, static_argnums=0)
 
     @wraps(method)
     def checked(self: "Estimator", system: System, signals: Signals) -> Any:
         check_record(system, signals)
         _check_values(system)
         system = self.installed(system)
-        return compiled(self.blank(), system, signals.aligned(system.shifts))
+        return jitted(self.blank(), system, signals.aligned(system.shifts))
 
     return in_float64(checked)
 
@@ -116,6 +116,8 @@ class Estimator(Tunable, ABC):
     # Whether it is the Kalman filter of the system's own model. Then its innovations are white,
     # and its values are fitted by their likelihood. Any other is fitted to come close to that one.
     is_optimal: ClassVar[bool] = False
+    # Whether the filler of `Signals.padded` has no effect on its estimates and innovations.
+    ignores_filler: ClassVar[bool] = False
     # The prior of a force that states none. Empty leaves the choice to the tuning.
     default_prior: ClassVar[tuple[ForcePrior, ...]] = ()
 
@@ -232,6 +234,25 @@ class Estimator(Tunable, ABC):
     def settled_loop(self, system: System, samples: int) -> Float[Array, "n n"] | None:
         """What multiplies the error at each sample, where that might be unstable."""
         return None
+
+
+def on_record(
+    function: Callable[..., Any],
+    estimator: Estimator,
+    signals: Signals,
+    optimise: bool = False,
+    least: int = 0,
+) -> Callable[[System], Any]:
+    """One of the functions below on an aligned record, with NumPy results.
+
+    Where the estimator allows it, records of a like length, and all that are shorter than `least`,
+    share the compiled program.
+    """
+    run, length = compiled(function, static=(0,), optimise=optimise), len(signals)
+    signals = jax.device_put(signals.padded(least) if estimator.ignores_filler else signals)
+    return lambda system: jax.tree.map(
+        lambda history: np.asarray(history)[:length], run(estimator, system, signals)
+    )
 
 
 def estimate_of(estimator: Estimator, system: System, signals: Signals) -> Estimate:

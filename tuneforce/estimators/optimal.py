@@ -47,7 +47,9 @@ def filtering(system: System, signals: Signals) -> Filtering:
     augmentation = augment(system, signals.envelope)
     steady = steady_filter(augmentation.model)
     excess_cov = augmentation.excess_cov(steady.cov)
-    conditions = fast.Conditions(None, excess_cov, augmentation.bursts, signals.gaps)
+    conditions = fast.Conditions(
+        None, excess_cov, augmentation.bursts, signals.gaps, signals.length
+    )
     return Filtering(augmentation, steady, conditions, *without_known_forces(system, signals))
 
 
@@ -59,7 +61,7 @@ def optimal_innovations(system: System, signals: Signals) -> Innovations:
     """
     run = filtering(system, signals)
     found = run.innovations()
-    counts = jnp.sum(~jnp.isnan(run.measurements), axis=0)
+    counts = jnp.sum(~jnp.isnan(run.measurements) & signals.is_recorded(), axis=0)
     peak = jnp.log(jnp.diag(run.steady.whitener)) - math.log(2 * math.pi) / 2
     is_sound = found.log_likelihood <= counts @ (peak + _SLACK) + _START_SLACK
     return replace(found, log_likelihood=jnp.where(is_sound, found.log_likelihood, jnp.nan))

@@ -16,21 +16,18 @@ _NAMES_SHOWN = 5
 
 @dataclass(frozen=True)
 class Assessment:
-    """The damage of one detail. Damage is convex, so a posterior mean's own is too small."""
+    """The damage of one detail. It is the estimate's own, which a wide band cannot inflate."""
 
     # The estimated history, and what it alone does.
     history: History
-    of_estimate: Tally
+    tally: Tally
     # Of histories drawn from the posterior; there may be none.
     of_draws: Tally
-    # Whether the estimate is the mean of those draws. Any other stands as it is.
-    is_posterior_mean: bool
 
     @property
-    def tally(self) -> Tally:
-        """The figures to report."""
-        averaged = self.is_posterior_mean and self.of_draws.damages
-        return self.of_draws if averaged else self.of_estimate
+    def expected_damage(self) -> float:
+        """The draws' mean. Damage is convex, so under a wide band it exceeds the estimate's."""
+        return self.of_draws.damage if self.of_draws.damages else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:

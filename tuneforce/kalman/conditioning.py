@@ -66,7 +66,7 @@ def _is_conditioned(model: LinearGaussian, steady: SteadyFilter, y: Measurements
     errors.append(_rounding_of_readings(model, steady, y))
     if model.initial_cov is None:
         return jnp.isfinite(horizon) & (sum(errors) <= _TOLERANCE)
-    information = endless - steady.unseen_information(endless, len(y))
+    information = endless - steady.unseen_information(endless, len(y), len(y))
     _, start_cov = initial_regression(model.initial_cov - P, jnp.zeros(len(P)), information)
     errors.append(_ACCUMULATED * jnp.abs(jnp.diag(start_cov)) @ jnp.diag(endless))
     return (horizon <= _MOST_RECORDS * len(y)) & (sum(errors) <= _TOLERANCE)

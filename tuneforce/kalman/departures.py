@@ -21,9 +21,9 @@ from jaxtyping import Array, Bool, Float, Int
 from tuneforce.kalman import blocks
 from tuneforce.kalman.gaps import Gaps
 from tuneforce.kalman.lyapunov import Square
-from tuneforce.kalman.model import BLOCK, Bursts
+from tuneforce.kalman.model import BLOCK, Bursts, Length
 from tuneforce.kalman.periodic import PeriodicFilter
-from tuneforce.kalman.steady import Pass, SteadyFilter, backward_pass, within_record
+from tuneforce.kalman.steady import Pass, SteadyFilter, backward_pass, seen_before, within_record
 
 Filter = SteadyFilter | PeriodicFilter
 
@@ -65,16 +65,20 @@ def burst_unknowns(steady: Filter, bursts: Bursts) -> Unknowns:
 
 
 def gap_unknowns(
-    steady: Filter, missing: Bool[Array, "time sensor"], gaps: Gaps, bursts: Bursts | None
+    steady: Filter,
+    missing: Bool[Array, "time sensor"],
+    length: Length,
+    gaps: Gaps,
+    bursts: Bursts | None,
 ) -> Unknowns:
     """The readings that are due but missing, after the bursts' noise.
 
     Blocks without either, and unknowns without variance, fill up to the sizes that `gaps` states.
     A record that lacks more than that gets NaN.
     """
-    size, length = gaps.block_size, len(missing)
+    size = gaps.block_size
     lacking = blocks.to_blocks(missing, size)
-    needed, room = lacking.any(axis=1).at[-1].set(True), max(gaps.blocks, 1)
+    needed, room = lacking.any(axis=1).at[(length - 1) // size].set(True), max(gaps.blocks, 1)
     if bursts is not None:
         first = BLOCK * bursts.blocks
         needed = needed.at[jnp.concatenate([first, first + BLOCK - 1]) // size].set(True)
@@ -85,7 +89,7 @@ def gap_unknowns(
 
     parts, flat, kicks = [], jnp.zeros((len(listed), 0), dtype=bool), 0
     if bursts is not None:
-        std = blocks.to_blocks(bursts.std_per_sample(length), size)[listed]
+        std = blocks.to_blocks(bursts.std_per_sample(len(missing)), size)[listed]
         shared, kicks = steady.kick_responses(bursts.directions), std.shape[1]
         parts.append((*(jnp.tile(part, (len(std), 1, 1)) for part in shared), std))
     if gaps.blocks:
@@ -117,18 +121,18 @@ def initial_regression(
     return (score @ cov @ score - jnp.linalg.slogdet(matrix)[1]) / 2, cov
 
 
-def explain_start(steady: Filter, plain: Pass, length: int, excess_cov: Square) -> Explained:
+def explain_start(steady: Filter, plain: Pass, length: Length, excess_cov: Square) -> Explained:
     """A record that starts with the steady covariance plus `excess_cov`."""
     score, _ = backward_pass(steady, plain.whitened)
-    endless = steady.information()
-    information = endless - steady.unseen_information(endless, length)
+    endless, most = steady.information(), len(plain.states) * len(steady.block_observation)
+    information = endless - steady.unseen_information(endless, length, most)
     gain, cov = initial_regression(excess_cov, score, information)
     _, errors = blocks.accumulate(steady.block_loop, jnp.zeros_like(plain.states), cov @ score)
     return Explained(gain, _corrected(steady, plain, errors, 0.0, length), None)
 
 
 def _corrected(
-    steady: Filter, plain: Pass, errors: Array, direct: Array | float, length: int
+    steady: Filter, plain: Pass, errors: Array, direct: Array | float, length: Length
 ) -> Pass:
     explained = errors @ blocks.stacked(steady.block_observation).T + direct
     whitened = within_record(plain.whitened - explained, length, len(steady.block_observation))
@@ -140,7 +144,7 @@ def _times(rows: Float[Array, "block row"], matrices: Float[Array, "*block row c
 
 
 def explain_blocks(
-    steady: Filter, plain: Pass, length: int, excess_cov: Square, unknowns: Unknowns
+    steady: Filter, plain: Pass, length: Length, excess_cov: Square, unknowns: Unknowns
 ) -> Explained:
     """As `explain_start`, with further unknowns in some blocks."""
     listed, within, to_end, stds, precisions, kicks = unknowns
@@ -154,22 +158,25 @@ def explain_blocks(
         return future if cross is None else (cross.T @ future[0], cross.T @ future[1] @ cross)
 
     # Quiet blocks before, between and after the listed ones are crossed by one matrix power.
-    end, crossings, is_last = (jnp.zeros(len(loop)), endless), None, None
+    end, crossings, past_end = (jnp.zeros(len(loop)), endless), None, None
     if are_alike:
         whole = length // size
-        powers = blocks.powers(loop, jnp.diff(listed, prepend=-1, append=whole) - 1, whole)
-        unseen = steady.unseen_information(endless, length % size)
+        powers = blocks.powers(
+            loop, jnp.diff(listed, prepend=-1, append=whole) - 1, len(plain.states)
+        )
+        unseen = steady.unseen_information(endless, length % size, size)
         end, crossings = crossed((end[0], unseen), powers[-1]), powers[:-1]
     elif len(listed) < len(plain.states):
         crossings = blocks.powers(loop, jnp.diff(listed, prepend=-1) - 1, len(plain.states))
-    if not are_alike and length % size:
-        # The samples that only fill up the last block tell nothing.
-        beyond = blocks.stacked(steady.block_observation[length % size :])
-        is_last, beyond_information = listed == len(plain.states) - 1, beyond.T @ beyond
+    if not are_alike:
+        # The samples that only fill up the last blocks tell nothing.
+        last, seen = (length - 1) // size, blocks.stacked(steady.block_observation)
+        beyond = seen - seen_before(steady, length - last * size)
+        past_end, beyond_information = jnp.sign(listed - last), beyond.T @ beyond
 
     def integrate(future: tuple[Array, Square], block: tuple) -> tuple[tuple, tuple]:
         """`future` is how the score and the information differ from the steady filter's."""
-        score, std, precision, cross, matrices, is_last = block
+        score, std, precision, cross, matrices, past_end = block
         own_information, own_coupling, to_end = matrices or own
         extra_score, lost = future
         reach = to_end @ (endless - lost)
@@ -180,12 +187,12 @@ def explain_blocks(
         fit, coupling = solved[:, 0], solved[:, 1:]
         gain = fit @ fit / 2 - jnp.log(jnp.diag(factor)).sum()
         lost = loop.T @ lost @ loop + coupling.T @ coupling
-        if is_last is not None:
-            lost += is_last * beyond_information
+        if past_end is not None:
+            lost = jnp.where(past_end > 0, endless, lost + (past_end == 0) * beyond_information)
         future = crossed((loop.T @ extra_score - fit @ coupling, lost), cross)
         return future, (gain, factor, fit, coupling)
 
-    per_block = scores, stds, precisions, crossings, None if are_alike else own, is_last
+    per_block = scores, stds, precisions, crossings, None if are_alike else own, past_end
     (extra_score, lost), (gains, *solved) = jax.lax.scan(integrate, end, per_block, reverse=True)
     score = first_score + extra_score
     gain, cov = initial_regression(excess_cov, score, endless - lost)

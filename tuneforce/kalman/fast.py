@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from tuneforce.kalman import blocks
 from tuneforce.kalman.departures import (
@@ -28,6 +28,8 @@ class Conditions(NamedTuple):
     excess_cov: Square | None = None
     bursts: Bursts | None = None
     gaps: Gaps = Gaps()
+    # Given, the measurements from this one on are zeros that only fill up.
+    length: Int[Array, ""] | None = None
 
 
 def on_schedule(
@@ -47,18 +49,19 @@ def solve(
     steady: Filter, measurements: Float[Array, "time sensor"], conditions: Conditions
 ) -> tuple[Float[Array, ""], Explained]:
     """The exact likelihood, and the departures that it has integrated out."""
-    start, excess_cov, bursts, gaps = conditions
-    length, unknowns = len(measurements), None
+    start, excess_cov, bursts, gaps, _ = conditions
+    rows, unknowns = len(measurements), None
+    length = rows if conditions.length is None else conditions.length
     if gaps:
-        count = -(-length // gaps.block_size)
-        due = jnp.tile(gaps.is_due(gaps.block_size, measurements.shape[1]), (count, 1))[:length]
+        count = -(-rows // gaps.block_size)
+        due = jnp.tile(gaps.is_due(gaps.block_size, measurements.shape[1]), (count, 1))[:rows]
         missing = due & jnp.isnan(measurements)
         measurements = jnp.where(due & ~missing if gaps.blocks else due, measurements, 0.0)
         if gaps.blocks or bursts is not None:
-            unknowns = gap_unknowns(steady, missing, gaps, bursts)
+            unknowns = gap_unknowns(steady, missing, length, gaps, bursts)
     elif bursts is not None:
         unknowns = burst_unknowns(steady, bursts)
-    plain = steady.forward_pass(measurements, start)
+    plain = steady.forward_pass(measurements, start, length)
     if unknowns is not None:
         excess_cov = jnp.zeros_like(steady.block_loop) if excess_cov is None else excess_cov
         explained = explain_blocks(steady, plain, length, excess_cov, unknowns)

@@ -12,6 +12,8 @@ from tuneforce.pytree import pytree
 
 # Samples that the blocked recursions take in one step.
 BLOCK = 16
+# A record's samples. It is traced where filler follows them, so that records share a program.
+Length = int | Int[Array, ""]
 
 
 @pytree

@@ -16,9 +16,9 @@ from tuneforce.compilation import in_float64
 from tuneforce.kalman import blocks
 from tuneforce.kalman.correction import Present, corrected_cov, seen_noise, seen_rows
 from tuneforce.kalman.lyapunov import Square, solve_lyapunov, symmetric
-from tuneforce.kalman.model import LinearGaussian
+from tuneforce.kalman.model import Length, LinearGaussian
 from tuneforce.kalman.riccati import NoiseCov, Observation, repeated_stretch, riccati_forcing
-from tuneforce.kalman.steady import Pass, backward_pass, within_record
+from tuneforce.kalman.steady import Pass, backward_pass, seen_before, within_record
 from tuneforce.pytree import pytree
 
 Due = Bool[Array, "phase sensor"]
@@ -56,19 +56,21 @@ class PeriodicFilter:
         seen = blocks.stacked(self.block_observation)
         return solve_lyapunov(self.block_loop.T, seen.T @ seen)
 
-    def unseen_information(self, endless: Square, length: int) -> Square:
+    def unseen_information(self, endless: Square, length: Length, most: int) -> Square:
         whole, rest = divmod(length, len(self.covs))
-        seen = blocks.stacked(self.block_observation[:rest])
-        decay = blocks.power(self.block_loop, whole, whole)
+        seen = seen_before(self, rest)
+        decay = blocks.power(self.block_loop, whole, most // len(self.covs))
         return decay.T @ (endless - seen.T @ seen) @ decay
 
-    def log_likelihood(self, squares: Float[Array, ""], length: int) -> Float[Array, ""]:
+    def log_likelihood(self, squares: Float[Array, ""], length: Length) -> Float[Array, ""]:
         size, scale = len(self.covs), jnp.diagonal(self.gains.whitener, axis1=1, axis2=2)
         log_density = jnp.log(jnp.where(scale == 0, 1.0, scale / math.sqrt(2 * math.pi)))
-        repeats = np.bincount(np.arange(length) % size, minlength=size)
+        repeats = (length + size - 1 - np.arange(size)) // size
         return log_density.sum(axis=1) @ repeats - squares / 2
 
-    def forward_pass(self, measurements: Float[Array, "time sensor"], start: Array | None) -> Pass:
+    def forward_pass(
+        self, measurements: Float[Array, "time sensor"], start: Array | None, length: Length
+    ) -> Pass:
         size, loop = len(self.covs), self.block_loop
         rows = blocks.to_blocks(measurements, size)
         readings = rows.reshape(len(rows), size, -1).swapaxes(0, 1)
@@ -76,7 +78,7 @@ class PeriodicFilter:
         drive, whitened = _run_block(self.transition, self.gains, at_rest, readings)
         _, states = blocks.accumulate(loop, drive, at_rest[0] if start is None else start)
         whitened = _as_rows(whitened) - states @ blocks.stacked(self.block_observation).T
-        return Pass(states, within_record(whitened, len(measurements), size))
+        return Pass(states, within_record(whitened, length, size))
 
     def reading_responses(self, places: Int[Array, "block unknown"]) -> tuple[Array, Array]:
         size, sensors, states = self.block_observation.shape

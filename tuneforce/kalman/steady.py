@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from tuneforce.kalman import blocks
 from tuneforce.kalman.lyapunov import Square, solve_lyapunov
-from tuneforce.kalman.model import BLOCK, LinearGaussian
+from tuneforce.kalman.model import BLOCK, Length, LinearGaussian
 from tuneforce.kalman.riccati import solve_riccati
 from tuneforce.pytree import pytree
 
@@ -52,24 +52,26 @@ class SteadyFilter:
         """What an endless future tells about an error in the predicted state."""
         return solve_lyapunov(self.closed_loop.T, self.observation.T @ self.observation)
 
-    def unseen_information(self, endless: Square, length: int) -> Square:
+    def unseen_information(self, endless: Square, length: Length, most: int) -> Square:
         """The part of the endless future's information that lies beyond `length` samples."""
-        decay = blocks.power(self.closed_loop, length, length)
+        decay = blocks.power(self.closed_loop, length, most)
         return decay.T @ endless @ decay
 
-    def log_likelihood(self, squares: Float[Array, ""], length: int) -> Float[Array, ""]:
+    def log_likelihood(self, squares: Float[Array, ""], length: Length) -> Float[Array, ""]:
         """From the sum of the squared whitened innovations."""
         log_density = jnp.log(jnp.diag(self.whitener)) - math.log(2 * math.pi) / 2
         return length * log_density.sum() - squares / 2
 
-    def forward_pass(self, measurements: Float[Array, "time sensor"], start: Array | None) -> Pass:
+    def forward_pass(
+        self, measurements: Float[Array, "time sensor"], start: Array | None, length: Length
+    ) -> Pass:
         rows, raw_gain = blocks.to_blocks(measurements), self.gain @ self.whitener
         start = jnp.zeros(len(raw_gain)) if start is None else start
         drive = rows @ blocks.to_block_end(self.closed_loop, raw_gain)
         _, states = blocks.accumulate(self.block_loop, drive, start)
         direct = blocks.with_feedthrough(-self.block_observation @ raw_gain, self.whitener)
         whitened = rows @ direct.T - states @ blocks.stacked(self.block_observation).T
-        return Pass(states, within_record(whitened, len(measurements), BLOCK))
+        return Pass(states, within_record(whitened, length, BLOCK))
 
     def reading_responses(self, places: Int[Array, "block unknown"]) -> tuple[Array, Array]:
         """What an error in the reading at each of these places in a block adds to the block's
@@ -119,12 +121,23 @@ def steady_filter(model: LinearGaussian) -> SteadyFilter:
     return SteadyFilter(A, L, P, S, whitener, observation, gain, block_loop, seen)
 
 
-def within_record(rows: Float[Array, "block width"], length: int, size: int) -> Array:
-    """Zero the samples that only fill up the last block."""
+def within_record(rows: Float[Array, "block width"], length: Length, size: int) -> Array:
+    """Zero the samples that only fill up the last blocks."""
+    if not isinstance(length, int):
+        samples = size * jnp.arange(len(rows))[:, None] + np.arange(size).repeat(
+            rows.shape[1] // size
+        )
+        return jnp.where(samples < length, rows, 0.0)
     if length % size == 0:
         return rows
     real = np.arange(rows.shape[1]) < length % size * rows.shape[1] // size
     return rows.at[-1].multiply(real)
+
+
+def seen_before(steady: BlockFilter, count: Length) -> Float[Array, "sample*sensor state"]:
+    """What the first samples of a block see of its first state."""
+    is_early = jnp.arange(len(steady.block_observation)) < count
+    return blocks.stacked(steady.block_observation * is_early[:, None, None])
 
 
 def backward_pass(

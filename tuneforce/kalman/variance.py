@@ -7,11 +7,12 @@ from jaxtyping import Array, Float
 from tuneforce.kalman import blocks
 from tuneforce.kalman.departures import initial_regression
 from tuneforce.kalman.lyapunov import Square
+from tuneforce.kalman.model import Length
 from tuneforce.kalman.steady import SteadyFilter
 
 Readout = Float[Array, "output state"]
 
-_STRETCH = 256
+STRETCH = 256
 
 
 def _quadratic(rows: Array, matrix: Square) -> Array:
@@ -30,26 +31,34 @@ def smoothed_variance(steady: SteadyFilter, readout: Readout) -> Float[Array, " 
 
 
 def smoothed_variances(
-    steady: SteadyFilter, readout: Readout, length: int, excess_cov: Square | None
+    steady: SteadyFilter,
+    readout: Readout,
+    rows: int,
+    excess_cov: Square | None,
+    length: Length | None = None,
 ) -> Float[Array, "time output"]:
-    """Of the smoothed estimate at every sample of a complete record without bursts."""
+    """Of the smoothed estimate at every sample of a complete record without bursts.
+
+    The rows beyond a `length`, which must be at least `STRETCH`, are zero.
+    """
+    length = rows if length is None else length
     L, endless, cross_cov = steady.closed_loop, steady.information(), readout @ steady.cov
     middle = _quadratic(readout, steady.cov) - _quadratic(cross_cov, endless)
-    whole_decay = blocks.power(L, length, length)
+    whole_decay = blocks.power(L, length, rows)
     start_cov = jnp.zeros_like(L)
     if excess_cov is not None:
         information = endless - whole_decay.T @ endless @ whole_decay
         _, start_cov = initial_regression(excess_cov, jnp.zeros(len(L)), information)
     from_start = readout - cross_cov @ endless
 
-    size = min(_STRETCH, length)
-    count = -(-length // size)
+    size = min(STRETCH, rows)
+    count = -(-rows // size)
     # The last stretch overlaps the one before it, so that all have one shape.
     firsts = jnp.minimum(jnp.arange(count) * size, length - size)
 
     def stretch(first: Array) -> Array:
-        early = from_start @ blocks.power(L, first, length)
-        late = cross_cov @ blocks.power(L.T, length - first - size + 1, length)
+        early = from_start @ blocks.power(L, first, rows)
+        late = cross_cov @ blocks.power(L.T, length - first - size + 1, rows)
 
         def near_an_end() -> Array:
             unseen = blocks.times_powers(late, L.T, size)[::-1]
@@ -63,7 +72,9 @@ def smoothed_variances(
         return jax.lax.cond(settled, lambda: jnp.tile(middle, (size, 1)), near_an_end)
 
     parts = jax.lax.map(stretch, firsts)
-    head = parts[:-1].reshape((count - 1) * size, len(readout))
-    variances = jnp.concatenate([head, parts[-1, count * size - length :]])
+    places = (firsts[:, None] + jnp.arange(size)).ravel()
+    # Where stretches overlap, the first of them counts.
+    places = jnp.where(places >= size * jnp.arange(count).repeat(size), places, rows)
+    variances = jnp.zeros((rows, len(readout))).at[places].add(blocks.stacked(parts), mode="drop")
     # Rounding can take a variance of zero below it. Its derivative is right all the same.
     return variances - jax.lax.stop_gradient(jnp.minimum(variances, 0.0))

@@ -56,12 +56,24 @@ class Execution:
         """The same storage, for work that must stay in this process."""
         return replace(self, jobs=1, scheduler=None)
 
-    def run(self, stage: str, work: Work, chunks: Sequence[Chunk]) -> list[Arrays]:
-        """Each chunk's `work(task)`, in order. Only this process reads and writes the folder."""
+    def stored(self, chunk: Chunk) -> Arrays | None:
+        return load_chunk(self.folder, chunk.name) if self.folder else None
+
+    def run(
+        self, stage: str, work: Work, chunks: Sequence[Chunk], on_disk_only: str | None = None
+    ) -> list[Arrays]:
+        """Each chunk's `work(task)`, in order. Only this process reads and writes the folder.
+
+        Arrays whose names start with `on_disk_only` are left to `stored`, which bounds the memory.
+        """
+
+        def kept(arrays: Arrays) -> Arrays:
+            return {k: x for k, x in arrays.items() if not k.startswith(on_disk_only or ())}
+
         results: dict[str, Arrays] = {}
         for chunk in chunks:
-            if self.folder and (stored := load_chunk(self.folder, chunk.name)) is not None:
-                results[chunk.name] = stored
+            if (stored := self.stored(chunk)) is not None:
+                results[chunk.name] = kept(stored)
         steps = {chunk.name: chunk.steps for chunk in chunks}
         done, total = sum(steps[name] for name in results), sum(steps.values())
         self.progress(stage, done, total)
@@ -74,7 +86,7 @@ class Execution:
                 for name, arrays in finished:
                     if self.folder:
                         save_chunk(self.folder, name, arrays)
-                    results[name] = arrays
+                    results[name] = kept(arrays)
                     done += steps[name]
                     self.progress(stage, done, total)
         return [results[chunk.name] for chunk in chunks]

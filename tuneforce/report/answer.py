@@ -35,7 +35,9 @@ def subtitle(summary: Summary) -> str:
     facts += [counted(len(summary[key]), noun) for key, noun in groups.items() if summary[key]]
     if summary.get("estimates") and not summary["forces"]:
         facts.append("no listed force")
-    if record := summary.get("record"):
+    if records := summary.get("records"):
+        facts.append(f"{counted(records['count'], 'record')}, {duration(records['duration_s'])}")
+    elif record := summary.get("record"):
         length = duration(record["samples"] / record["sample_rate_hz"])
         kind = "simulated record" if record["simulated"] else "record"
         facts.append(f"{length} of {kind} at {record['sample_rate_hz']:,.6g} Hz")

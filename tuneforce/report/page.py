@@ -13,8 +13,10 @@ from tuneforce.report.chapters import (
     checks,
     estimates,
     fatigue,
+    loads,
     placement,
     provenance,
+    records,
     robustness,
     sensors,
     spectra,
@@ -27,7 +29,7 @@ from tuneforce.report.plots import TEMPLATE
 from tuneforce.study.storage.result import Result
 
 _CHAPTERS = (
-    *(structure, estimates, sensors, spectra, checks, tuning, variants),
+    *(records, structure, estimates, loads, sensors, spectra, checks, tuning, variants),
     *(robustness, sweep, placement, fatigue, provenance),
 )
 _FOLDER = Path(__file__).parent / "templates"

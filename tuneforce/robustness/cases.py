@@ -62,9 +62,9 @@ class Case:
 
 
 def for_other_loads(system: System) -> tuple[System, list[Finding]]:
-    """The system without what it knows of one record's hits."""
+    """The system without what it knows of one record's hits and speed."""
     if not system.enveloped_terms:
-        return system, []
+        return as_stationary(system), []
     message = (
         "The hits that the tuning found belong to one record, so the samples use a stationary "
         "prior and have larger errors. `robustness.retune: true` finds each sample's own."

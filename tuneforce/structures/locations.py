@@ -186,8 +186,9 @@ class Channel:
         feels_gravity: bool = False,
     ) -> None:
         if not isinstance(type, str) or type not in CHANNEL_TYPES:
+            known = ", ".join(CHANNEL_TYPES)
             raise InputError(
-                f"There is no channel type {type!r:.60}. The types are: {', '.join(CHANNEL_TYPES)}.",
+                f"There is no channel type {type!r:.60}. The types are: {known}.",
                 key,
             )
         vars(self).update(type=type, at=_location(at), key=key, name=name)

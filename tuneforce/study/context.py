@@ -31,6 +31,14 @@ if TYPE_CHECKING:
 AnyStructure: TypeAlias = "Eigensolution | IdentifiedStructure"
 
 
+def signals_of(record: Record, system: System, speed: str | None) -> Signals:
+    """A sensor that is dead in this record counts as missing."""
+    known = tuple(force.name for force in system.forces if force.known)
+    readings = record.columns(system.sensors)
+    readings[:, np.isin(system.sensors, record.dead)] = np.nan
+    return make_signals(readings, record.columns(known), speed and record.channels[speed])
+
+
 @dataclass(frozen=True)
 class Problem:
     """A study built into numbers, with nothing learned yet.
@@ -62,8 +70,7 @@ class Problem:
         """Without anything that an earlier run learned of the record."""
         if self.system is None or self.record is None:
             raise InputError("This study has no record. Add `data` or a `simulation`.")
-        known = tuple(force.name for force in self.system.forces if force.known)
-        return make_signals(self.record.columns(self.system.sensors), self.record.columns(known))
+        return signals_of(self.record, self.system, self.study.speed)
 
     @property
     def learned(self) -> Learned | None:

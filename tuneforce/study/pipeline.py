@@ -8,11 +8,14 @@ from typing import Any
 
 from tuneforce.findings import warnings_among
 from tuneforce.io.screening.faults import without_superseded
+from tuneforce.parallel.execution import Execution
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.building.tuning import tuning_options
 from tuneforce.study.context import Context, Problem
+from tuneforce.study.document.loading import changed
+from tuneforce.study.records.files import find_files
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.checks import check_system
@@ -36,6 +39,8 @@ from tuneforce.tuning.tune import check_tuning
 BLOCKS = {
     "variants": "variants",
     "fatigue": "fatigue.block",
+    "equivalent_loads": "equivalent_loads",
+    "envelope": "envelope",
     "placement": "placement.block",
     "robustness": "robustness.block",
     "sweep": "sweep",
@@ -51,6 +56,8 @@ def run_study(
     chunk_folder: Path | None = None,
 ) -> Result:
     """Run everything that the study has the inputs for."""
+    if study.has_many_records:
+        return _run_records(study, fingerprint, Execution(jobs, scheduler, chunk_folder, progress))
     problem = prepare(study, progress)
     sections = []
     if not isinstance(problem.structure, Eigensolution):
@@ -73,12 +80,45 @@ def run_study(
     return _gathered(sections, solution.resolved if solution else study)
 
 
+def _run_records(study: Study, fingerprint: Fingerprint, execution: Execution) -> Result:
+    from tuneforce.study.records.baseline import baseline
+    from tuneforce.study.records.running import records_section
+
+    assert study.data is not None and study.data.files is not None
+    files, execution = find_files(study.data.files), execution.within("records")
+    resolved, learning = baseline(study, files, execution.folder, execution.progress, _checked)
+    problem = prepare(resolved, execution.progress)
+    checks, described = check_system(problem), problem_section(problem)
+    sections = [
+        provenance(study, fingerprint),
+        Section(described.summary, findings=described.findings),
+        Section(checks.summary, findings=checks.findings),
+        learning,
+        modes_section(problem, None),
+        records_section(study, problem, files, execution),
+    ]
+    return _gathered(sections, changed(resolved, {"data": study.data, "name": study.title}))
+
+
+def first_problem(study: Study, progress: Progress = silent) -> Problem:
+    """The study's problem or, with many records, that of the one which is learned from first."""
+    if study.data is None or study.data.files is None:
+        return prepare(study, progress)
+    from tuneforce.study.records.baseline import first_problems
+
+    return next(iter(first_problems(study, find_files(study.data.files), progress).values()))
+
+
 def check_study(study: Study) -> Section:
     """Read every input and say what the sensors can identify, without tuning."""
     with study.origin.locating():
-        problem = prepare(study)
+        problem = first_problem(study)
         checks = _checked(problem)
     lines = [f"{study.origin.file or study.title} is valid."]
+    if study.data and study.data.files:
+        lines.append(
+            f"Files: {len(find_files(study.data.files)):,}, of which the first few were read."
+        )
     if record := problem.record:
         lines.append(f"Record: {len(record.time_s):,} samples at {record.sample_rate_hz:.6g} Hz.")
     lines += frequency_lines(problem.frequencies_hz.tolist())

@@ -132,10 +132,13 @@ def without_known_forces(
 ) -> tuple[Float[Array, "time sensor"], Float[Array, "time output"] | float]:
     """The measurements less the known forces' response, and that response in the outputs."""
     signals = signals.aligned(system.shifts)
-    if not system.is_known.any():
+    own = [each.force_histories(system, signals) for each in system.bound_components()]
+    own = [histories for histories in own if histories is not None]
+    if not (own or system.is_known.any()):
         return signals.measurements, 0.0
-    spread = np.eye(len(system.forces))[system.is_known]
-    response = system.plant().response(signals.known_forces @ spread)
-    sensors = len(system.sensors)
-    outputs = jnp.pad(response[:, sensors:], ((0, 0), (len(system.unknown_forces), 0)))
+    unknown = sum(own, jnp.zeros((len(signals), len(system.unknown_forces))))
+    each = np.eye(len(system.forces))
+    forces = signals.known_forces @ each[system.is_known] + unknown @ each[~system.is_known]
+    response, sensors = system.plant().response(forces), len(system.sensors)
+    outputs = jnp.hstack([unknown, response[:, sensors:]])
     return signals.measurements - response[:, :sensors], outputs

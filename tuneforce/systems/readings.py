@@ -11,6 +11,7 @@ from tuneforce.declarations import tunable
 from tuneforce.systems.components.base import Component, SensorError
 from tuneforce.systems.components.gain import Gain
 from tuneforce.systems.plant import Plant
+from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System, with_components
 from tuneforce.systems.variations import muted
 
@@ -32,6 +33,27 @@ def response_per_reading(system: System) -> Float[np.ndarray, " sensor"]:
     """The factor that makes a reading the true response. NaN where only an estimate can."""
     gains = np.asarray(system.numbers([f"sensors.{name}.gain" for name in system.sensors]))
     return 1 / np.where(distorted_sensors(system), np.nan, gains)
+
+
+def readings_as_response(system: System, signals: Signals) -> dict[str, np.ndarray]:
+    """Those virtual sensors that are also measured, where a reading over its gain is the truth."""
+    readings, factors = np.asarray(signals.measurements), response_per_reading(system)
+    return {
+        name: column * factor
+        for name, column, factor in zip(system.sensors, readings.T, factors, strict=True)
+        if name in system.virtual_sensors and np.isfinite(factor)
+    }
+
+
+def best_histories(
+    system: System, signals: Signals, mean: Float[np.ndarray, "time output"]
+) -> dict[str, np.ndarray]:
+    """By output: what was read stands, with the estimate in its gaps and everywhere else."""
+    found, read = (
+        dict(zip(system.outputs, mean.T, strict=True)),
+        readings_as_response(system, signals),
+    )
+    return found | {name: np.where(np.isnan(own), found[name], own) for name, own in read.items()}
 
 
 def as_felt(system: System) -> System:

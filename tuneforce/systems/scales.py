@@ -32,6 +32,8 @@ class Scales(NamedTuple):
     process_std: float
     start_std: float
     duration_s: float
+    # The mean and the standard deviation of a rotor's speed, in rad/s.
+    speed: tuple[float, float] = (0.0, 0.0)
 
 
 def bridged(measurements: np.ndarray) -> np.ndarray:
@@ -94,6 +96,7 @@ def measure_scales(system: System, signals: Signals) -> Scales:
     weights = shares * (audible if audible.any() else 1.0)
     amplitude = np.cumsum(weights[:, None] * np.sqrt(spectrum), axis=0)
     corner = cycles[np.argmax(amplitude >= 0.7 * amplitude[-1], axis=0), _POINTS_PER_BAND // 2]
+    speed = np.zeros(1) if signals.turning is None else abs(np.diff(signals.turning[:, 0]))
     names = [force.name for force in system.unknown_forces]
     return Scales(
         signal_rms=rms,
@@ -105,6 +108,7 @@ def measure_scales(system: System, signals: Signals) -> Scales:
         process_std=float(_least_ratio(rms, np.sqrt(shares @ by_noise))),
         start_std=float(_least_ratio(rms, np.linalg.norm(plant.observation, axis=1))),
         duration_s=length * float(system.step_s),
+        speed=(float(speed.mean()), float(speed.std())),
     )
 
 

@@ -11,11 +11,13 @@ from tuneforce.compilation.precision import is_traced
 from tuneforce.errors import InputError
 from tuneforce.kalman.gaps import Gaps, find_gaps
 from tuneforce.kalman.model import BLOCK
+from tuneforce.kalman.variance import STRETCH
 from tuneforce.pytree import pytree, static
 
 # Samples that share one level of an envelope.
 LEVEL = 4
 
+_HISTORIES = ("measurements", "known_forces", "turning")
 Levels = Float[np.ndarray, "level transient"]
 
 
@@ -43,6 +45,9 @@ class Signals:
         gaps: The pattern of the missing samples, for which the filter is compiled.
         envelope: When the hits of transient priors come, which `tune` learns.
         shifts: By how many samples each column has been moved up, for a system's delays.
+        turning: Of a rotor: the running sum of its speed in rad/s, and the share of the record
+            that has passed.
+        length: Of a `padded` record, the samples before the filler.
     """
 
     measurements: Float[Array, "time sensor"]
@@ -50,9 +55,26 @@ class Signals:
     gaps: Gaps = static(default=Gaps())
     envelope: Envelope | None = None
     shifts: tuple[int, ...] = static(default=())
+    turning: Float[Array, "time 2"] | None = None
+    length: Int[Array, ""] | None = None
 
     def __len__(self) -> int:
         return self.measurements.shape[-2]
+
+    def padded(self, least: int = 0) -> Self:
+        """Filled up with zeros to one of a few sizes, so that records share compiled programs.
+
+        It must be aligned. Only the augmented and the causal estimators ignore the filler.
+        """
+        if len(self) < STRETCH or self.length is not None:
+            return self
+        size = max(padded_size(len(self)), least)
+        arrays = {name: filled_up(getattr(self, name), size) for name in _HISTORIES}
+        return replace(self, **arrays, length=np.array(len(self)))  # type: ignore[arg-type]
+
+    def is_recorded(self) -> Any:
+        """For each sample and sensor, whether it is no filler."""
+        return True if self.length is None else jnp.arange(len(self))[:, None] < self.length
 
     def levels(self) -> Levels:
         """The envelope over all whole blocks; zero where it is quiet."""
@@ -74,7 +96,7 @@ class Signals:
 
     def with_measurements(self, measurements: Any) -> "Signals":
         found = make_signals(measurements, self.known_forces)
-        return replace(found, envelope=self.envelope, shifts=self.shifts)
+        return replace(found, envelope=self.envelope, shifts=self.shifts, turning=self.turning)
 
     def aligned(self, shifts: tuple[int, ...]) -> "Signals":
         """With each column moved up by `system.shifts`. What moves in at an end is missing."""
@@ -95,16 +117,29 @@ class Signals:
             return self
         kept = make_signals(np.asarray(self.measurements)[part], self.known_forces[part])
         first, count = part.start // LEVEL, len(kept) // BLOCK * (BLOCK // LEVEL)
+        kept = replace(kept, turning=None if self.turning is None else self.turning[part])
         return replace(kept, shifts=self.shifts).with_levels(self.levels()[first : first + count])
 
 
-def make_signals(measurements: Any, known_forces: Any = None) -> Signals:
+def padded_size(length: int) -> int:
+    """Powers of two, and finer steps where filler would cost more than a compilation."""
+    size = 1 << (length - 1).bit_length()
+    step = size if size <= 2**12 else size // 4 if size <= 2**15 else size // 16
+    return -(-length // step) * step
+
+
+def filled_up(history: Any, size: int) -> Any:
+    return None if history is None else np.pad(history, ((0, size - len(history)), (0, 0)))
+
+
+def make_signals(measurements: Any, known_forces: Any = None, speed: Any = None) -> Signals:
     """A record from arrays.
 
     Args:
         measurements: (time, sensor), in SI units and in the order of the system's sensors. NaN
             or a NumPy mask marks a missing sample. Measurements that JAX traces must be complete.
         known_forces: (time, known force), in the order of the system's known forces.
+        speed: (time,), in rad/s: that of the rotor whose harmonics a force holds.
     """
     gaps = Gaps()
     if not is_traced(measurements):
@@ -119,7 +154,17 @@ def make_signals(measurements: Any, known_forces: Any = None) -> Signals:
                 f"known_forces needs a number at each of the {len(measurements)} samples. Fill "
                 "its gaps, or cut both to the same stretch."
             )
-    return Signals(measurements, known_forces, gaps)
+    turning = None if speed is None else _turning(speed, len(measurements))
+    return Signals(measurements, known_forces, gaps, turning=turning)
+
+
+def _turning(speed: Any, length: int) -> Any:
+    speed = _checked(np.reshape(speed, (-1, 1)), "speed")[:, 0]
+    present = np.flatnonzero(~np.isnan(speed))
+    if len(speed) != length or not len(present):
+        raise InputError(f"The speed needs {length} samples, of which only some may be missing.")
+    speed = np.interp(np.arange(length), present, speed[present])
+    return np.column_stack([np.cumsum(speed) - speed / 2, np.linspace(0, 1, length)])
 
 
 def _checked(values: Any, name: str) -> np.ndarray:

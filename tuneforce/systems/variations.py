@@ -12,6 +12,7 @@ from tuneforce.compilation import compiled
 from tuneforce.systems.components.force_prior import ForcePrior
 from tuneforce.systems.components.noise import noise_correlation, noise_mixing
 from tuneforce.systems.components.priors import Oscillator
+from tuneforce.systems.components.rotor import RotorHarmonics
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Envelope
 from tuneforce.systems.system import System
@@ -109,10 +110,16 @@ def with_strength_of(system: System, envelope: Envelope | None) -> System:
 
 
 def as_stationary(system: System) -> System:
-    """Replace each transient term by an oscillator as strong as the hits were.
+    """Replace each transient term and each harmonic of a rotor by an oscillator as strong.
 
-    An envelope belongs to one record. Live samples, fresh loads and layouts need this instead.
+    An envelope and a speed belong to one record. Live samples, fresh loads and layouts need this
+    instead.
     """
+    for each in system.components:
+        if isinstance(each, RotorHarmonics) and not system.is_left_out(each.prefix + "amplitudes"):
+            terms = [*prior_terms(system, each.force), *each.bound(system).as_oscillators()]
+            others = [other for other in system.components if other != each]
+            system = with_prior(system.rebuilt(components=others), each.force, terms)
     for name in dict.fromkeys(term.force for term in system.enveloped_terms):
         terms = prior_terms(system, name)
         steady = [Oscillator(**term.stated()) if term.enveloped else term for term in terms]

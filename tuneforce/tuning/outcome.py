@@ -11,6 +11,7 @@ from tuneforce.estimators.contract import Estimator
 from tuneforce.findings import Finding, warnings_among
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
+from tuneforce.systems.values import Parameter
 from tuneforce.systems.variations import with_strength_of
 
 # The share of a draw's departure at which derivatives along it are taken.
@@ -51,6 +52,7 @@ class Tuned:
         findings: What calls for a look.
         tables: The searches' curves, as columns by name.
         objective: What the history is of.
+        parameters: What the default tuning moved, with its bounds and priors.
     """
 
     system: System
@@ -65,6 +67,7 @@ class Tuned:
     findings: tuple[Finding, ...] = ()
     tables: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     objective: str = "likelihood"
+    parameters: tuple[Parameter, ...] = ()
 
     @classmethod
     def as_stated(cls, system: System, signals: Signals) -> Self:
@@ -75,6 +78,17 @@ class Tuned:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(warnings_among(self.findings))
+
+    def moved_to(self, system: System) -> Self:
+        """With other values, from which the draws depart as they did from its own."""
+        old, new = (
+            np.where(np.isnan(each.values), each.layout.defaults, each.values)
+            for each in (self.system, system)
+        )
+        slots = system.layout.slots
+        positive = np.repeat([slot.positive for slot in slots], [slot.size for slot in slots])
+        scale = np.divide(new, old, out=np.ones_like(old), where=positive & (old != 0))
+        return replace(self, system=system, draws=new + scale * np.nan_to_num(self.draws - old))
 
     def nearby_systems(self) -> list[System]:
         """The system moved by `NEARBY` towards each draw.

@@ -3,18 +3,24 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.compilation import compiled, in_float64, one_blas_thread, side_by_side, together
 from tuneforce.errors import ComputationError
-from tuneforce.estimators.contract import Estimate, Estimator, check_record, estimate_of, mean_of
+from tuneforce.estimators.contract import (
+    Estimate,
+    Estimator,
+    check_record,
+    estimate_of,
+    mean_of,
+    on_record,
+)
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.readings import as_felt
-from tuneforce.systems.signals import Signals
+from tuneforce.systems.signals import Signals, filled_up, padded_size
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.likelihood import is_large, is_long
 from tuneforce.tuning.outcome import NEARBY, Tuned
@@ -39,12 +45,9 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
     """How far each of the tuning's draws moves the estimate, to first order."""
     if not len(tuned.draws):
         return
-    mean = compiled(mean_of, static=(0,), optimise=is_long(signals))
-    centre = np.asarray(mean(estimator, tuned.system, signals))
-    yield from side_by_side(
-        lambda system: (np.asarray(mean(estimator, system, signals)) - centre) / NEARBY,
-        tuned.nearby_systems(),
-    )
+    mean = on_record(mean_of, estimator, signals, is_long(signals))
+    centre = mean(tuned.system)
+    yield from side_by_side(lambda system: (mean(system) - centre) / NEARBY, tuned.nearby_systems())
 
 
 def _truncation_variance(
@@ -57,14 +60,14 @@ def _truncation_variance(
         estimate[:, :unknown],
         signals.known_forces,
     )
-    missed = np.asarray(compiled(_truncated_response)(system, richer, forces))
+    forces = filled_up(forces, padded_size(len(forces)))
+    missed = np.asarray(compiled(_truncated_response)(system, richer, forces))[: len(signals)]
     misled = replace(
         signals,
         measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
         known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
     )
-    mean = compiled(mean_of, static=(0,), optimise=is_long(signals))
-    error = np.array(mean(estimator, system, misled))
+    error = np.array(on_record(mean_of, estimator, misled, is_long(signals))(system))
     error[:, unknown:] -= missed[:, sensors:]
     # Its size is known better than its phase.
     window = np.hanning(min(BLOCK + 1, len(error)) + 2)[1:-1]
@@ -74,12 +77,11 @@ def _truncation_variance(
 def _with_bands(
     tuned: Tuned, signals: Signals, richer: ModalModel | None
 ) -> tuple[Outputs, Outputs]:
-    estimator, system, signals = tuned.estimator, tuned.system, jax.device_put(signals)
-    run = compiled(estimate_of, static=(0,), optimise=is_large(system, signals))
+    estimator, system = tuned.estimator, tuned.system
 
     def conditional() -> tuple[Outputs, Outputs]:
-        estimate = run(estimator, system, signals)
-        return np.asarray(estimate.mean), np.asarray(estimate.std)
+        estimate = on_record(estimate_of, estimator, signals, is_large(system, signals))(system)
+        return estimate.mean, estimate.std
 
     def from_draws() -> Outputs | float:
         return sum(shift**2 / len(tuned.draws) for shift in shifts(estimator, tuned, signals))

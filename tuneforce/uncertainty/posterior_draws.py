@@ -83,15 +83,16 @@ def posterior_draws(
     Each is also shifted as the estimate would be by another error of the tuned values, which is
     Gaussian with the spread of the tuning's draws.
     """
-    system, signals = tuned.system, jax.device_put(tuned.signals.aligned(tuned.system.shifts))
+    system, signals = tuned.system, tuned.signals.aligned(tuned.system.shifts)
     centre = np.where(np.isnan(system.values), system.layout.defaults, system.values)
     weights = np.random.default_rng(seed).normal(size=(count, len(tuned.draws)))
     departures = weights / np.sqrt(weights.shape[1]) @ np.nan_to_num(tuned.draws - centre)
     fresh = replace(tuned, draws=centre + departures) if len(tuned.draws) else tuned
     moves = shifts(Augmented(), fresh, signals)
     draw = compiled(_posterior_draw, optimise=is_large(system, signals))
+    padded = jax.device_put(signals.padded())
     for number in range(count):
-        history = np.asarray(draw(system, signals, seed, number)) + next(moves, 0.0)
+        history = np.asarray(draw(system, padded, seed, number))[: len(signals)] + next(moves, 0.0)
         if not np.isfinite(history).all():
             raise ComputationError(
                 "A history drawn from the posterior is not finite. Run `tuneforce check` on the "

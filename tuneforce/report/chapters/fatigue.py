@@ -45,9 +45,15 @@ def chapter(result: Result) -> Chapter | None:
         parts.append(Folded(f"All {len(spots):,} places", [_table(summary, len(spots))]))
     if damaged:
         parts.append(_ranking(summary, dict(list(damaged.items())[:_MOST_RANKED])))
-    histograms = [_histogram(result, name) for name in list(spots)[:_MOST_HISTOGRAMS]]
-    parts += folded_after(2, histograms, "histograms")
-    return Chapter("Fatigue", parts, _finding(*next(iter(spots.items()))))
+    if _CYCLES in result.tables:
+        histograms = [_histogram(result, name) for name in list(spots)[:_MOST_HISTOGRAMS]]
+        parts += folded_after(2, histograms, "histograms")
+    worst = next(iter(spots))
+    return Chapter("Fatigue", parts, _finding(worst, spots[worst], _span(summary)))
+
+
+def _span(summary: Summary) -> str:
+    return "these records" if "records" in summary else "this record"
 
 
 def _interval(spot: dict[str, Any]) -> str:
@@ -56,19 +62,19 @@ def _interval(spot: dict[str, Any]) -> str:
     return f"{number(spot['damage_low'])} to {number(spot['damage_high'])}"
 
 
-def _finding(name: str, spot: dict[str, Any]) -> str:
+def _finding(name: str, spot: dict[str, Any], span: str) -> str:
     if spot["damage"] == 0:
-        return "No stress range exceeds the curve's cut-off, so this record does no damage."
+        return f"No stress range in {span} exceeds the curve's cut-off, so there is no damage."
     interval = f" (95%: {_interval(spot)})" if spot["damage_high"] else ""
     return (
-        f"The worst place is {name}, with a damage of {number(spot['damage'])}{interval} in this "
-        f"record. If the record repeats, it lasts {duration(spot['life_s'])}."
+        f"The worst place is {name}, with a damage of {number(spot['damage'])}{interval} in "
+        f"{span}. Under such loads it lasts {duration(spot['life_s'])}."
     )
 
 
 def _table(summary: Summary, count: int) -> Table:
     spots = dict(list(summary["fatigue"].items())[:count])
-    unit = unit_for("Pa", max(spot["largest_range"] or 0 for spot in spots.values()))
+    unit = unit_for("Pa", max(spot.get("largest_range") or 0 for spot in spots.values()))
     rows = [
         [
             name,
@@ -76,13 +82,13 @@ def _table(summary: Summary, count: int) -> Table:
             _interval(spot),
             number(spot["reference_damage"]),
             duration(spot["life_s"]),
-            unit.text(spot["largest_range"]),
-            unit.text(spot["equivalent_range"]),
+            unit.text(spot.get("largest_range")),
+            unit.text(spot.get("equivalent_range")),
         ]
         for name, spot in spots.items()
     ]
     header = ["Place", "Damage", "95% interval", reference_word(summary).capitalize(), "Life"]
-    caption = "Damage is Miner's sum over this record; 1 is failure."
+    caption = f"Damage is Miner's sum over {_span(summary)}; 1 is failure."
     return Table([*header, "Largest range", "Equivalent range"], rows, caption, "fatigue.csv")
 
 
@@ -120,7 +126,7 @@ def _ranking(summary: Summary, spots: Spots) -> Figure:
     if (reference > 0).any():
         word, cross = reference_word(summary).capitalize(), {"symbol": "x-thin-open"}
         traces.append(dots(word, reference, rows, ORANGE, marker=cross | {"line": {"width": 2}}))
-    title, ends = "Damage in this record", np.r_[damage, high, reference]
+    title, ends = f"Damage in {_span(summary)}", np.r_[damage, high, reference]
     ends = ends[ends > 0]
     scale = decades_axis(title, "", ends.min(), ends.max())
     layout = {

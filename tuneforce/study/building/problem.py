@@ -1,6 +1,8 @@
 """From a study to its structure, its system and its record."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +37,12 @@ _SAMPLES_PER_CYCLE = 4
 _MODES_OF_INTEREST = 6
 
 
-def prepare(study: Study, progress: Progress = silent, like: Problem | None = None) -> Problem:
+def prepare(
+    study: Study,
+    progress: Progress = silent,
+    like: Problem | None = None,
+    structure: "AnyStructure | None" = None,
+) -> Problem:
     """Build a study into numbers.
 
     Where `like` has the same structure or the same record, it is not built again. So a variant
@@ -43,14 +50,14 @@ def prepare(study: Study, progress: Progress = silent, like: Problem | None = No
     """
     if like is not None and _shares_structure(study, like.study):
         structure = like.structure
-    else:
+    elif structure is None:
         structure = full_structure(study, progress)
     record = None
     if like is not None and like.record is not None and _shares_record(study, like.study):
         record = _cut_to(like.record, study)
     elif study.data is not None:
         progress("reading the record")
-        record = _measured_record(study, structure)
+        record = measured_record(study, structure)
 
     sample_rate_hz = record.sample_rate_hz if record else _stated_rate_hz(study, structure)
     frequencies_hz, findings = _describe(study, structure, sample_rate_hz)
@@ -131,19 +138,24 @@ def _of_interest(frequencies_hz: np.ndarray, sample_rate_hz: float | None) -> np
     return frequencies_hz[frequencies_hz <= sample_rate_hz / 2]
 
 
-def _measured_record(study: Study, structure: AnyStructure) -> Record:
-    assert study.data is not None
+def measured_record(study: Study, structure: AnyStructure) -> Record:
+    record = record_reader(study, structure)(study.data)
+    return record if isinstance(structure, Eigensolution) else structure.aligned(record, study)
+
+
+def record_reader(study: Study, structure: AnyStructure) -> Callable[..., Record]:
+    """Reads a `data` block as this study needs it. It holds no model, and so can travel."""
     known = {force.name: force.quantity for force in study.forces if force.known}
-    record = load_record(
-        study.data,
-        {sensor.name: sensor.quantity for sensor in study.sensors} | known,
+    known |= {study.speed: "angular_velocity"} if study.speed else {}
+    return partial(
+        load_record,
+        quantities={sensor.name: sensor.quantity for sensor in study.sensors} | known,
         sample_rate_hz=study.sample_rate_hz,
         references=study.estimated_quantities,
         places={item.name: item.at for item in (*study.forces, *study.channels)},
         free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
         tilting=tilting_sensors(study, structure),
     )
-    return record if isinstance(structure, Eigensolution) else structure.aligned(record, study)
 
 
 def _fitted_to(system: System, record: Record) -> System:

@@ -1,5 +1,6 @@
 """From a study and its structure to a system that holds every value the study states."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from tuneforce.errors import InputError
 from tuneforce.findings import Finding
-from tuneforce.structures.locations import DERIVATIVES
+from tuneforce.structures.locations import DERIVATIVES, Channel
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution, choose_mode_count
 from tuneforce.structures.reduction import reduce
@@ -16,6 +17,7 @@ from tuneforce.study.building.structure import channels_of, loads_of
 from tuneforce.study.building.tuning import stated_estimator
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.document.paths import suggestion
+from tuneforce.study.schema.channels import Harmonics
 from tuneforce.study.schema.correction import Correction
 from tuneforce.study.schema.own import Own
 from tuneforce.study.schema.root import Study
@@ -23,6 +25,7 @@ from tuneforce.systems.components.base import Component
 from tuneforce.systems.components.force_prior import ForcePrior
 from tuneforce.systems.components.noise import noise_mixing
 from tuneforce.systems.components.priors import PRIORS
+from tuneforce.systems.components.rotor import RotorHarmonics
 from tuneforce.systems.components.smooth_hold import SmoothHold
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import Force, System, make_system
@@ -43,6 +46,20 @@ def reduced_structure(
         channels_of(study.sensors) + channels_of(study.virtual_sensors, ("virtual_sensors",)),
         kept_modes(study, structure, sample_rate_hz)[0] + more_modes,
     )
+
+
+def with_further_channels(
+    system: System, study: Study, structure: AnyStructure, channels: Sequence[Channel]
+) -> System:
+    """With these after its virtual sensors, on the basis that it has."""
+    if not channels:
+        return system
+    assert isinstance(structure, Eigensolution)
+    model, listed = system.modal_model, channels_of(study.channels)
+    wider = reduce(structure, loads_of(study.forces), listed, model.mode_count, riders=channels)
+    model = model.with_channels_of(wider.of_channels(len(listed) + np.arange(len(channels))))
+    names = (*system.virtual_sensors, *(channel.name for channel in channels))
+    return replace(system, structure=model, virtual_sensors=names)
 
 
 def kept_modes(
@@ -68,6 +85,7 @@ def build_system(study: Study, structure: AnyStructure, sample_rate_hz: float) -
         [
             *([] if study.hold_smoothing is None else [_smooth_hold(study)]),
             *stated_faults(study, isinstance(structure, Eigensolution)),
+            *(_harmonics(force.name, force.harmonics) for force in study.forces if force.harmonics),
             *(own.instance(Component) for own in study.components),
         ],
     )
@@ -99,6 +117,10 @@ def _smooth_hold(study: Study) -> SmoothHold:
             ("hold_smoothing",),
         )
     return SmoothHold(study.hold_smoothing)
+
+
+def _harmonics(force: str, block: Harmonics) -> RotorHarmonics:
+    return RotorHarmonics(force, **{key: value for key, value in block if key != "speed"})
 
 
 def _prior(term: Any) -> ForcePrior:

@@ -1,12 +1,12 @@
 """Forces, sensors and virtual sensors."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from tuneforce.errors import InputError
 from tuneforce.structures.locations import CHANNEL_TYPES
-from tuneforce.study.schema.base import Block, Name, NonNegative, Positive
+from tuneforce.study.schema.base import Block, Name, NonNegative, Numbers, OneOrMore, Positive
 from tuneforce.study.schema.location import Location
 from tuneforce.study.schema.priors import Prior
 
@@ -24,6 +24,19 @@ SensorType = Literal[
 ]
 
 
+class Harmonics(Block):
+    """Lines in a force that follow a rotor's speed, beside its prior."""
+
+    speed: Name
+    """The record's column with the speed, in rad/s unless its unit says otherwise."""
+    orders: Annotated[OneOrMore[Positive], Field(max_length=8)]
+    """Their frequencies over the rotor's, such as [1, 3] for 1P and 3P."""
+    amplitudes: Numbers | None = None
+    """Written by a run, for its own record, as are the two keys below."""
+    mean_speed: float | None = None
+    speed_std: float | None = None
+
+
 class Force(Block):
     """A load with a fixed pattern in space and a history in time."""
 
@@ -32,6 +45,7 @@ class Force(Block):
     """Where it acts. A list is a weighted sum. An identified structure needs none."""
     prior: Prior | None = None
     """Left out, its family and its values are chosen from the record."""
+    harmonics: Harmonics | None = None
     known: bool = False
     """The force is measured: it is a column of the record, and is not estimated."""
 
@@ -44,8 +58,11 @@ class Force(Block):
 
     @model_validator(mode="after")
     def _known_has_no_prior(self) -> Self:
-        if self.known and self.prior:
-            raise InputError("A known force is not estimated. Remove its `prior`.", ("prior",))
+        if self.known and (self.prior or self.harmonics):
+            raise InputError(
+                "A known force is not estimated. Remove its `prior`.",
+                ("prior" if self.prior else "harmonics",),
+            )
         return self
 
 

@@ -1,7 +1,10 @@
 """The `data` block, which is also each entry of a calibration, and `export`."""
 
 import codecs
+import glob
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -165,11 +168,27 @@ def _references(value: Any) -> Any:
     return value
 
 
+def _pattern(value: Any, info: ValidationInfo) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"Expected a pattern such as records/*.csv, but found {value!r:.60}.")
+    path = Path(str(value).replace("\\", "/")).expanduser()
+    folder = Path((info.context or {}).get("folder", ".")).absolute()
+    return (path if path.is_absolute() else Path(glob.escape(str(folder))) / path).as_posix()
+
+
+# As text, since a result neither hashes nor copies these files with the study.
+Pattern = Annotated[str, PlainValidator(_pattern, json_schema_input_type=str)]
+
+
 class Data(Block):
-    """A record: a file, or values in place."""
+    """A record: a file, or values in place. Or many records."""
 
     file: InputFile | None = None
     """A table as text or xlsx, arrays, or a logger's own file. Its content tells the format."""
+    files: OneOrMore[Pattern] | None = None
+    """Many records: patterns such as records/*.csv, or a list of files, in the order of time."""
+    histories: bool = False
+    """With `files`: also write each record's estimates."""
     values: Values = None
     """Instead of a file: samples by column name, or rows of them. From Python also a data frame."""
     group: Name | None = None
@@ -214,9 +233,13 @@ class Data(Block):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         is_in_columns = any(entry.file for entry in self.columns.values())
-        sources = (self.file is not None) + (self.values is not None)
-        if sources == 2 or not (sources or is_in_columns):
-            raise ValueError("State either `file` or `values`, as in {file: record.csv}.")
+        sources = sum(source is not None for source in (self.file, self.files, self.values))
+        if sources > 1 or not (sources or is_in_columns):
+            raise ValueError("State one of `file`, `files` and `values`, as in {file: record.csv}.")
+        if self.files and any(x.file for x in (*self.columns.values(), *self.reference.values())):
+            raise ValueError(
+                "Each of the `files` must hold all channels. Remove a column's `file`."
+            )
         for name, entry in self.reference.items():
             if name in self.columns and entry.model_dump(exclude_defaults=True):
                 raise InputError(

@@ -1,12 +1,14 @@
-"""The `fatigue:` block."""
+"""The blocks that count cycles: `fatigue`, `equivalent_loads` and `envelope`."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tuneforce.errors import InputError
 from tuneforce.study.schema.base import Block, Name, OneOrMore, Positive
+from tuneforce.study.schema.channels import SensorType
+from tuneforce.study.schema.location import Direction, Fibre
 
 MAX_DRAWS = 10_000
 # Far beyond any metal's, and far below the same strength in pascals.
@@ -107,3 +109,31 @@ class Fatigue(Block):
             )
         _check_pascals(self, "young_modulus", "ultimate_strength")
         return self
+
+
+class _Equivalent(Block):
+    slopes: Annotated[OneOrMore[Slope], Field(max_length=20)] = Field(default=[4.0])
+    """The exponents m of the S-N curves: about 3 to 5 for steel, and 10 for composites."""
+    frequency_hz: Positive = 1.0
+    """The equivalent load is a range that repeats at this rate."""
+    draws: Annotated[int, Field(ge=0, le=MAX_DRAWS)] = 40
+    """How many histories are drawn for the intervals."""
+
+
+class EquivalentLoads(_Equivalent):
+    """Damage-equivalent loads of any channel, with no S-N curve."""
+
+    channels: OneOrMore[Name] | None = None
+    """Forces, sensors or virtual sensors. Left out, all that are estimated."""
+
+
+class Envelope(_Equivalent):
+    """Peak, RMS and damage-equivalent value along members, or up a tower."""
+
+    members: OneOrMore[Name] = Field(default=["all"])
+    """Elements or groups, which are taken end to end in this order."""
+    type: Literal[SensorType, "stress"] = "moment"
+    direction: Direction = None
+    fibre: Fibre = None
+    points: Annotated[int, Field(ge=2, le=500)] = 21
+    """How many, at equal distances."""

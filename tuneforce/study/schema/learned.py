@@ -17,3 +17,7 @@ class Learned(Block):
     spike, 2 for a dropout, 3 for clipping. These samples count as missing."""
     record_checksum: list[float] = []
     """Of the record that these two belong to. Another record gets an envelope of its own."""
+    per_record: list[str] = []
+    """With `data.files`: the study paths that are fitted to each record."""
+    baseline: str | None = None
+    """With `data.files`: the record whose values the study states, and from which those start."""

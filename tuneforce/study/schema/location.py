@@ -22,6 +22,7 @@ def _stated(read: Callable[[Any], Any], kinds: Any) -> PlainValidator:
 
 
 Direction = Annotated[Any, _stated(locations.as_direction, str | list[float])]
+Fibre = Annotated[Any, _stated(locations.as_fibre, str | float | list[float])]
 
 
 class Place(Block):
@@ -37,7 +38,7 @@ class Place(Block):
     """x, y, z, rx, ry or rz, with a minus sign if reversed, or a vector."""
     position: Annotated[float, Field(ge=0, le=1)] | None = None
     """Along the element, from 0 at its first node to 1. The default is the middle."""
-    fibre: Annotated[Any, _stated(locations.as_fibre, str | float | list[float])] = None
+    fibre: Fibre = None
     """Where in a beam's section strain is read: a surface (y, -y, z, -z), or offsets in m."""
     weight: float = 1.0
     members: OneOrMore[Name] | None = None

@@ -14,7 +14,7 @@ from tuneforce.study.schema.base import Block, Name, Positive, unquoted
 from tuneforce.study.schema.channels import Force, Sensor, VirtualSensor
 from tuneforce.study.schema.data import Data, Export
 from tuneforce.study.schema.estimator import AnyEstimator, Estimator
-from tuneforce.study.schema.fatigue import Fatigue
+from tuneforce.study.schema.fatigue import Envelope, EquivalentLoads, Fatigue
 from tuneforce.study.schema.learned import Learned
 from tuneforce.study.schema.noise import Noise
 from tuneforce.study.schema.own import OwnObject
@@ -68,6 +68,8 @@ class Study(Block):
     robustness: Robustness | None = None
     placement: Placement | None = None
     fatigue: Fatigue | None = None
+    equivalent_loads: EquivalentLoads | None = None
+    envelope: Envelope | None = None
     export: Export | None = None
     """Further formats in which to write the estimates."""
     learned: Learned | None = None
@@ -102,6 +104,15 @@ class Study(Block):
     @property
     def estimated_forces(self) -> list[Force]:
         return [force for force in self.forces if not force.known]
+
+    @property
+    def speed(self) -> str | None:
+        """The column that the forces' harmonics follow."""
+        return next((force.harmonics.speed for force in self.forces if force.harmonics), None)
+
+    @property
+    def has_many_records(self) -> bool:
+        return self.data is not None and self.data.files is not None
 
     @property
     def channels(self) -> list[Sensor | VirtualSensor]:
@@ -175,7 +186,19 @@ class Study(Block):
                 "at the place where the structure is loaded, or list `virtual_sensors`.",
                 ("forces",) if self.forces else source,
             )
-        for key in ("variants", "export"):
+        for position, force in enumerate(self.forces):
+            if force.harmonics and (force.harmonics.speed != self.speed or not self.data):
+                raise InputError(
+                    "All harmonics follow one `speed`, which is a column of `data`. Give a second "
+                    "shaft's as `orders` of the first.",
+                    ("forces", position, "harmonics"),
+                )
+        for key in ("variants", "sweep", "robustness", "placement", "export", "envelope"):
+            if getattr(self, key) and self.has_many_records:
+                raise InputError(
+                    f"`{key}` works on one record. Remove it, or name one with `data.file`.", (key,)
+                )
+        for key in ("variants", "export", "envelope", "equivalent_loads"):
             if getattr(self, key) and not self.has_record:
                 raise InputError(f"`{key}` needs a record. Add `data` or a `simulation`.", (key,))
         return self

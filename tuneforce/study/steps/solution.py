@@ -15,7 +15,14 @@ from tuneforce.study.building.tuning import tuning_options
 from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.root import Study
-from tuneforce.study.storage.resolving import learned_block, resolve, stored_draws, stored_left_out
+from tuneforce.study.storage.resolving import (
+    is_of,
+    learned_block,
+    resolve,
+    stored_draws,
+    stored_left_out,
+)
+from tuneforce.systems.components.rotor import RotorHarmonics
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.outcome import Tuned
@@ -25,11 +32,11 @@ from tuneforce.uncertainty.bands import TRUNCATED_MODES, estimate_with_bands
 
 def solve(problem: Problem, progress: Progress = silent) -> Solution:
     """Learn what the study leaves out, and estimate. The problem must have a record."""
-    return _estimated(problem, _learned(problem, progress), progress)
+    return _estimated(problem, tune_problem(problem, progress), progress)
 
 
 def solve_and_diagnose(problem: Problem, progress: Progress) -> tuple[Solution, Diagnosis]:
-    tuned = _learned(problem, progress)
+    tuned = tune_problem(problem, progress)
     return together(
         lambda: _estimated(problem, tuned, progress),
         lambda: diagnose(tuned.estimator, tuned.system, tuned.signals),
@@ -51,11 +58,25 @@ def tune_study(
     return replace(tuned, draws=stored_draws(study.learned, tuned.system))
 
 
-def _learned(problem: Problem, progress: Progress) -> Tuned:
+def tune_problem(problem: Problem, progress: Progress = silent) -> Tuned:
     assert problem.system is not None
-    tuned = tune_study(problem.study, problem.system, problem.signals, problem.reference, progress)
+    study, system, learned = problem.study, problem.system, problem.learned
+    if study.speed and learned and not is_of(learned, problem.recorded):
+        # Harmonics belong to the record that they were fitted to. All else is stated, and so held.
+        stale = (each for each in system.components if isinstance(each, RotorHarmonics))
+        system = system.with_values({s.path: np.nan for each in stale for s in each.slots(system)})
+        tuned = tune(system, problem.signals, problem.estimator, update=False, faults=False)
+        return replace(tuned, draws=stored_draws(learned, tuned.system))
+    tuned = tune_study(study, system, problem.signals, problem.reference, progress)
     stored = stored_left_out(problem.learned, problem.recorded)
     return tuned if stored is None else replace(tuned, left_out=stored)
+
+
+def resolved_study(problem: Problem, tuned: Tuned) -> Study:
+    study = problem.study
+    if not isinstance(problem.structure, Eigensolution):
+        study = changed(study, {"structure": problem.structure.resolved})
+    return resolve(study, tuned.system, learned_block(tuned, problem.recorded))
 
 
 def _estimated(problem: Problem, tuned: Tuned, progress: Progress) -> Solution:
@@ -65,12 +86,9 @@ def _estimated(problem: Problem, tuned: Tuned, progress: Progress) -> Solution:
     found = estimate_with_bands(
         tuned, richer=_richer(problem), stresses=stresses, progress=progress
     )
-    if not isinstance(problem.structure, Eigensolution):
-        study = changed(study, {"structure": problem.structure.resolved})
-    resolved = resolve(study, tuned.system, learned_block(tuned, problem.recorded))
     findings = (*tuned.findings, *start_findings(tuned.estimator, tuned.system, found))
     mean, std = (dict(zip(outputs, np.asarray(x).T, strict=True)) for x in (found.mean, found.std))
-    return Solution(replace(tuned, findings=findings), mean, std, resolved)
+    return Solution(replace(tuned, findings=findings), mean, std, resolved_study(problem, tuned))
 
 
 def _richer(problem: Problem) -> ModalModel | None:

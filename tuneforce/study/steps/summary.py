@@ -3,7 +3,7 @@
 import math
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -109,11 +109,25 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
             | error_details(problem, solution, name)
             for name in study.estimated_quantities
         },
+    }
+    learning = tuning_section(study, solution.resolved, tuned)
+    tables: dict[str, Any] = {"estimates.csv": columns, **learning.tables}
+    if tuned.left_out is not None and tuned.left_out.any():
+        sensors, first, last, labels = stretches(tuned.left_out).T
+        tables["left_out.csv"] = {
+            "sensor": np.array(tuned.system.sensors)[sensors],
+            "from_s": problem.record.time_s[first],
+            "to_s": problem.record.time_s[last],
+            "code": np.array(CODES)[labels - 1],
+        }
+    return replace(learning, summary=summary | learning.summary, tables=tables)
+
+
+def tuning_section(study: Study, resolved: Study, tuned: Tuned) -> Section:
+    summary = {
         "estimator": {"type": study.estimator.type, "smooth": tuned.estimator.smooth}
         | ({"class": type(tuned.estimator)} if isinstance(study.estimator, Own) else {}),
-        "priors": {
-            force.name: as_tree(force.prior) for force in solution.resolved.forces if force.prior
-        },
+        "priors": {force.name: as_tree(force.prior) for force in resolved.forces if force.prior},
         "learned": {
             fitted.path: {
                 key: getattr(fitted, key) for key in ("value", "standard_error", "at_bound")
@@ -128,16 +142,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
             "notes": tuned.notes,
         },
     }
-    others = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
-    tables: dict[str, Any] = {"estimates.csv": columns, **others}
-    if tuned.left_out is not None and tuned.left_out.any():
-        sensors, first, last, labels = stretches(tuned.left_out).T
-        tables["left_out.csv"] = {
-            "sensor": np.array(tuned.system.sensors)[sensors],
-            "from_s": problem.record.time_s[first],
-            "to_s": problem.record.time_s[last],
-            "code": np.array(CODES)[labels - 1],
-        }
+    tables = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
     return Section(summary, tables, findings=tuned.findings, lines=tuned.notes[:_NOTES_SHOWN])
 
 

@@ -18,8 +18,8 @@ from tuneforce.study.document.tree import as_tree, leaves
 from tuneforce.study.schema.root import Study
 from tuneforce.study.storage.definitions import hash_definition
 
-# More samples extend a result, and a new name changes nothing in it.
-_IMMATERIAL = {("name",), ("robustness", "samples")}
+# More samples or records extend a result, and a new name changes nothing in it.
+_IMMATERIAL = {("name",), ("robustness", "samples"), ("data", "files")}
 # These blocks hold values for other keys, so their file names are still plain text.
 _UNTYPED = {"variants", "sweep"}
 
@@ -39,7 +39,7 @@ def fingerprint(study: Study) -> Fingerprint:
         if place[-1] == "class" and isinstance(value, str):
             value = Tunable.classes.get(value, value)
         if isinstance(value, Path):
-            entry = {"file": value.name, "sha256": _hash_file(value, place)}
+            entry = {"file": value.name, "sha256": hash_file(value, place)}
         elif hasattr(value, "shape") and not callable(value):
             entry = {"sha256": _hash_array(value)}
         elif not isinstance(value, str | int | float | date | None):
@@ -63,11 +63,11 @@ def _material_leaves(tree: Any, folder: Path) -> Iterator[tuple[Key, Any]]:
         if place[0] in _UNTYPED and isinstance(value, str):
             with suppress(OSError, ValueError):
                 value = folder / value if (folder / value).is_file() else value
-        if place not in _IMMATERIAL:
+        if place[:2] not in _IMMATERIAL:
             yield place, value
 
 
-def _hash_file(path: Path, place: Key) -> str:
+def hash_file(path: Path, place: Key) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

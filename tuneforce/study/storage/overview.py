@@ -62,7 +62,9 @@ def compared_channels(
 
 def overview(summary: dict[str, Any]) -> Overview:
     title = summary["name"]
-    if record := summary.get("record"):
+    if records := summary.get("records"):
+        title += f": {records['count']:,} records, {records['duration_s'] / 3600:.3g} hours"
+    elif record := summary.get("record"):
         title += f": {record['samples']:,} samples at {record['sample_rate_hz']:.6g} Hz"
         title += ", simulated" if record["simulated"] else ""
     channels = summary.get("estimates", {})

@@ -37,7 +37,8 @@ def resolve(study: Study, system: System, learned: Learned | None = None) -> Stu
     their_own = {slot.path for each in components for slot in each.slots(system)}
     tones = (each for each in system.faults if each.code == "hum")
     their_own |= {slot.path for each in tones for slot in each.slots(system)}
-    changes: dict[str, Any] = {}
+    # First, as some paths lead into the forces.
+    changes: dict[str, Any] = {"forces": forces}
     for path in (path for path in system.stated() if path not in their_own):
         slot, value = system.layout[path], np.asarray(system.value(path))
         if slot.owner == "sensor":
@@ -54,7 +55,7 @@ def resolve(study: Study, system: System, learned: Learned | None = None) -> Stu
         changes["structure.modes"] = system.modal_model.mode_count
         if study.structure.update == "auto":
             changes["structure.update"] = "none"
-    changes |= {"forces": forces, "sensors": list(sensors.values()), "tuning": {"method": "none"}}
+    changes |= {"sensors": list(sensors.values()), "tuning": {"method": "none"}}
     changes["components"] = [spelled_out(each.bound(system)) for each in components] or None
     return changed(study, changes | {"learned": learned, "variants": None, "sweep": None})
 
@@ -90,7 +91,7 @@ def learned_block(tuned: Tuned, signals: Signals) -> Learned | None:
         stated["envelope"] = np.column_stack([samples.ravel(), std.reshape(-1, std.shape[-1])])
     if tuned.left_out is not None and tuned.left_out.any():
         stated["left_out"] = stretches(tuned.left_out)
-    if stated.keys() & {"envelope", "left_out"}:
+    if stated.keys() & {"envelope", "left_out"} or signals.turning is not None:
         stated["record_checksum"] = _checksum(signals).tolist()
     return Learned(**stated) if stated else None
 
@@ -123,14 +124,14 @@ def stored_draws(learned: Learned, system: System) -> Float[np.ndarray, "draw va
     return draws
 
 
-def _is_of(learned: Learned, signals: Signals) -> bool:
+def is_of(learned: Learned, signals: Signals) -> bool:
     found, stored = _checksum(signals), learned.record_checksum
     return len(found) == len(stored) and np.allclose(found, stored, rtol=1e-7, atol=0)
 
 
 def stored_left_out(learned: Learned | None, signals: Signals) -> Labels | None:
     """The samples that `learned_block` left out, unless the signals are another record's."""
-    if learned is None or learned.left_out is None or not _is_of(learned, signals):
+    if learned is None or learned.left_out is None or not is_of(learned, signals):
         return None
     rows, labels = learned.left_out, np.zeros(signals.measurements.shape, np.int8)
     limits = labels.shape[1], len(labels), len(labels), len(CODES) + 1
@@ -152,7 +153,7 @@ def stored_envelope(
     terms = len(system.enveloped_terms)
     if learned is None or learned.envelope is None or not terms:
         return None
-    if signals is not None and not _is_of(learned, signals):
+    if signals is not None and not is_of(learned, signals):
         return None
     rows = learned.envelope
     if rows.shape[1:] != (1 + terms,) or not np.all((rows >= 0) & (rows < 2.0**62)):

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 STUDY_FILE = "study.yaml"
+HISTORY_FOLDER = "histories"
 # Columns of names, which stay text even if every name looks like a number.
 _TEXT_COLUMNS = {
     "fatigue.csv": ("channel",),
@@ -36,6 +37,7 @@ _TEXT_COLUMNS = {
     "placement_counts.csv": ("sensors",),
     "placement_front.csv": ("sensors",),
     "placement_sensors.csv": ("sensor",),
+    "records.csv": ("file", "status", "findings"),
     "samples.csv": ("dropped",),
     "sweep.csv": ("channel",),
     "variants.csv": ("variant",),
@@ -152,6 +154,10 @@ def stored_summary(folder: Path) -> dict[str, Any] | None:
     return summary if ours and "study_sha256" in summary else None
 
 
+def _is_own(name: str) -> bool:
+    return name in (Path(name).name, f"{HISTORY_FOLDER}/{Path(name).name}")
+
+
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
     folder = Path(folder)
@@ -167,6 +173,6 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             f"{folder} has result format {summary['format_version']}, and this version reads up "
             f"to {FORMAT_VERSION}. Upgrade tuneforce."
         )
-    tables = [name for name in summary.get("tables", []) if Path(name).name == name]
+    tables = [name for name in summary.get("tables", []) if _is_own(name)]
     folder = folder.absolute()
     return Result(summary, _StoredTables(folder, tables), folder / STUDY_FILE, folder=folder)

@@ -112,7 +112,8 @@ class ResultFolder:
 def _write(result: Result, stage: Path) -> list[str]:
     """Write every file of a result, and return their names with the summary last."""
     for name, table in result.tables.items():
-        write_table(stage / name, table)
+        (stage / name).parent.mkdir(exist_ok=True)
+        write_table(stage / name, dict(table))
     for name, content in result.files.items():
         if isinstance(content, Study):
             save_study(content, stage / name)

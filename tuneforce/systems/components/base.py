@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tuneforce.structures.modal_model import ModalModel
     from tuneforce.systems.plant import Plant
     from tuneforce.systems.scales import Scales
+    from tuneforce.systems.signals import Signals
     from tuneforce.systems.system import System
 
 
@@ -97,6 +98,10 @@ class Component(Tunable):
     def extend(self, plant: Plant, system: System) -> Plant:
         """Change the discrete plant, or add states to it by `Plant.with_states`."""
         return plant
+
+    def force_histories(self, system: System, signals: Signals) -> Any:
+        """What it adds to the unknown forces of this record for certain: (time, force), or None."""
+        return None
 
     def noise_cov(self, system: System) -> Float[Array, "sensor sensor"] | float:
         """Its share of the sensors' white noise."""

@@ -119,6 +119,11 @@ def learn(
         converged=fit.converged,
         notes=explanation.notes(fit, pruned, signals),
         findings=explanation.findings(fit, pruned),
+        parameters=tuple(
+            replace(p, path=moved[p.path], together=tuple(filter(None, map(moved.get, p.together))))
+            for p in space.parameters
+            if p.path in moved
+        ),
     )
 
 

@@ -14,7 +14,7 @@ from tuneforce.estimators.contract import mean_of
 from tuneforce.estimators.optimal import optimal_innovations
 from tuneforce.kalman.model import Innovations
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.signals import Signals
+from tuneforce.systems.signals import Signals, filled_up, padded_size
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import unknowns_to_sensors
 
@@ -60,7 +60,7 @@ def _work(system: System, signals: Signals) -> int:
     """A filter run costs about states × samples for the record, and 2 states³ for its gains."""
     own = jax.eval_shape(System.plant, system) if len(system.faults) > 1 else system.structure
     states = own.state_count + 5 * len(system.unknown_forces)
-    return states * (len(signals) + 2 * states**2)
+    return states * (padded_size(len(signals)) + 2 * states**2)
 
 
 def is_large(system: System, signals: Signals) -> bool:
@@ -76,10 +76,18 @@ def is_long(signals: Signals) -> bool:
 class Likelihood:
     """The log-likelihood of a system, with what else the default tuning asks of a filter run."""
 
-    def __init__(self, system: System, signals: Signals) -> None:
-        self.signals = replace(jax.device_put(signals), envelope=signals.envelope)
-        self._compiles_twice = _work(system, signals) > _SMALL
-        self.is_large = self.optimise = is_large(system, signals)
+    def __init__(self, system: System, signals: Signals, least_rows: int = 0) -> None:
+        self.signals, self._padded = signals, jax.device_put(signals.padded(least_rows))
+        self._compiles_twice = _work(system, self._padded) > _SMALL
+        self.is_large = self.optimise = is_large(system, self._padded)
+
+    def _record(self, y: Any = None) -> Signals:
+        record = replace(self._padded, envelope=self.signals.envelope)
+        return record if y is None else replace(record, measurements=filled_up(y, len(record)))
+
+    def _response(self, plant: Plant, forces: np.ndarray) -> np.ndarray:
+        response = compiled(_respond)(plant, filled_up(forces, len(self._padded)))
+        return np.asarray(response)[: len(forces)]
 
     def of(self, signals: Signals) -> Self:
         """For the same record with the envelope of these signals."""
@@ -90,7 +98,8 @@ class Likelihood:
     def with_readings(self, measurements: np.ndarray) -> Self:
         """For other readings with the same gaps."""
         other = copy(self)
-        other.signals = replace(self.signals, measurements=jax.device_put(measurements))
+        other.signals = replace(self.signals, measurements=measurements)  # type: ignore[arg-type]
+        other._padded = jax.device_put(self._record(measurements))
         return other
 
     def innovations_and_slopes(self, system: System) -> tuple[np.ndarray, np.ndarray]:
@@ -113,31 +122,34 @@ class Likelihood:
         values = np.where(np.isnan(system.values), system.layout.defaults, system.values)
         system = replace(system, values=values)  # type: ignore[arg-type]
         if self._compiles_twice:
-            value, slopes = compiled(_slopes, optimise=self.optimise)(system, self.signals)
+            value, slopes = compiled(_slopes, optimise=self.optimise)(system, self._record())
         else:
-            innovations, slopes = compiled(_with_slopes)(system, self.signals)
+            innovations, slopes = compiled(_with_slopes)(system, self._record())
             value = innovations.log_likelihood
-        return float(value), Slopes(*jax.tree.map(np.asarray, slopes))
+        by_values, by_envelope, by_readings = jax.tree.map(np.asarray, slopes)
+        return float(value), Slopes(by_values, by_envelope, by_readings[: len(self.signals)])
 
     def innovations(self, system: System, y: Any = None) -> Innovations:
         """Of the record, or of the measurements `y` in its place."""
-        signals = self.signals if y is None else replace(self.signals, measurements=y)
         if self._compiles_twice:
-            return compiled(optimal_innovations, optimise=self.optimise)(system, signals)
-        # The gradient's needless work costs less here than a second compilation would.
-        return compiled(_with_slopes)(system, signals)[0]
+            found = compiled(optimal_innovations, optimise=self.optimise)(system, self._record(y))
+        else:
+            # The gradient's needless work costs less here than a second compilation would.
+            found = compiled(_with_slopes)(system, self._record(y))[0]
+        return replace(found, whitened=np.asarray(found.whitened)[: len(self.signals)])
 
     def __call__(self, system: System, y: Any = None) -> float:
         value = float(self.innovations(system, y).log_likelihood)
         return value if np.isfinite(value) else -np.inf
 
     def estimate(self, system: System) -> Float[np.ndarray, "time output"]:
-        return np.asarray(compiled(mean_of, static=(0,))(Augmented(), system, self.signals))
+        mean = compiled(mean_of, static=(0,))(Augmented(), system, self._record())
+        return np.asarray(mean)[: len(self.signals)]
 
     def gain_from(self, system: System, forces: Float[np.ndarray, "time force"]) -> float:
         """What the likelihood would gain from these further unknown forces, at their best size."""
         y = np.asarray(self.signals.measurements)
-        response = np.asarray(compiled(_respond)(unknowns_to_sensors(system), forces))
+        response = self._response(unknowns_to_sensors(system), forces)
         rise, fall = (self(system, y + sign * response) - self(system) for sign in (1, -1))
         # The log-likelihood is a parabola in that size.
         return (rise - fall) ** 2 / (-8 * (rise + fall)) if rise + fall < 0 else 0.0
@@ -152,4 +164,4 @@ class Likelihood:
         plant = unknowns_to_sensors(system)
         backwards = (plant.transition.T, plant.observation.T, plant.input.T, plant.feedthrough.T)
         adjoint = Plant(*backwards, plant.process_cov)
-        return -np.asarray(compiled(_respond)(adjoint, slope[::-1]))[::-1]
+        return -self._response(adjoint, slope[::-1])[::-1]

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
-from tuneforce.estimators.augmented import Augmented
+from tuneforce.estimators.contract import mean_of, on_record
 from tuneforce.fatigue.assessment import Assessment, damage_findings, ranked, worst_history
 from tuneforce.fatigue.tally import Tally
 from tuneforce.findings import Finding
@@ -19,7 +18,7 @@ from tuneforce.study.blocks.fatigue.places import Spot, find_spots, reading_memb
 from tuneforce.study.building.structure import location
 from tuneforce.study.context import Context, Problem, Solution
 from tuneforce.study.section import Section
-from tuneforce.systems.readings import response_per_reading
+from tuneforce.systems.readings import best_histories
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import with_channels
 from tuneforce.uncertainty.posterior_draws import posterior_draws
@@ -28,8 +27,8 @@ from tuneforce.uncertainty.posterior_draws import posterior_draws
 MAX_VALUES = 400_000_000
 _SPOTS_SHOWN = 5
 _COLUMNS = (
-    *("damage", "damage_low", "damage_high", "damage_of_estimate", "reference_damage"),
-    *("life_s", "equivalent_range", "largest_range", "cycles"),
+    *("damage", "damage_low", "damage_high", "damage_of_estimate", "expected_damage"),
+    *("reference_damage", "life_s", "equivalent_range", "largest_range", "cycles"),
 )
 
 Histories = Mapping[str, np.ndarray]
@@ -56,16 +55,16 @@ def run(context: Context) -> Section:
     system = reading_members(solution.system, problem.study, problem.structure, spots)
     references = _references(problem, system, spots)
     system = with_channels(system, system.sensors, [c for spot in spots for c in spot.channels])
-    read = _read(solution, system)
-    estimates = _estimates(solution, system, read)
+    mean = on_record(mean_of, solution.estimator, solution.signals)(system)
+    estimates = best_histories(system, solution.signals, mean)
     spots = [_at_worst_point(spot, estimates) for spot in spots]
     drawn = _drawn(context, solution, system, spots, block.draws)
 
-    smoothed, assessments = solution.estimator == Augmented(smooth=True), {}
+    assessments = {}
     for spot, draws in zip(spots, drawn, strict=True):
-        history, measured = estimates[spot.channels[0]], spot.channels[0] in read
-        own = Tally(spot.detail).add(history)
-        assessments[spot.name] = Assessment(history, own, draws, smoothed and not measured)
+        history = estimates[spot.channels[0]]
+        assessments[spot.name] = Assessment(history, Tally(spot.detail).add(history), draws)
+
     entries, by_name = {}, {spot.name: spot for spot in spots}
     for rank, name in enumerate(ranked(assessments, block.equivalent_cycles), start=1):
         spot, assessment = by_name[name], assessments[name]
@@ -74,24 +73,20 @@ def run(context: Context) -> Section:
             "rank": rank,
             "damage": tally.damage,
             **dict(zip(("damage_low", "damage_high"), assessment.interval, strict=True)),
-            "damage_of_estimate": assessment.of_estimate.damage,
+            "damage_of_estimate": tally.damage,
+            "expected_damage": assessment.expected_damage,
             "reference_damage": math.nan if truth is None else spot.detail.damage(truth),
             "life_s": assessment.life_s(problem.record.sample_rate_hz),
             "equivalent_range": tally.equivalent_range(block.equivalent_cycles),
             "largest_range": tally.largest_range,
             "cycles": tally.cycles,
-            "source": "measured"
-            if name in system.sensors
-            else "member"
-            if spot.points
-            else "virtual",
-            **_place(problem, spot),
+            **place_of(problem, spot),
         }
     return Section(
         {"fatigue": entries},
         _tables(entries, assessments),
         findings=damage_findings({name: assessments[name] for name in entries}),
-        lines=[_line(name, entries[name]) for name in list(entries)[:_SPOTS_SHOWN]],
+        lines=[damage_line(name, entries[name]) for name in list(entries)[:_SPOTS_SHOWN]],
     )
 
 
@@ -108,26 +103,6 @@ def _references(problem: Problem, system: System, spots: Sequence[Spot]) -> Hist
 
     wider = study.model_copy(update={"virtual_sensors": [*study.virtual_sensors, *points]})
     return simulate_record(wider, system).references
-
-
-def _read(solution: Solution, system: System) -> Histories:
-    """The measured channels whose readings, over their gain, are the true response."""
-    readings, factors = np.asarray(solution.signals.measurements), response_per_reading(system)
-    return {
-        name: column * factor
-        for name, column, factor in zip(system.sensors, readings.T, factors, strict=True)
-        if name in system.virtual_sensors and np.isfinite(factor)
-    }
-
-
-def _estimates(solution: Solution, system: System, read: Histories) -> Histories:
-    """What was read stands, with the estimate in its gaps and at the samples left out."""
-    found = {**solution.mean, **read}
-    if any(name not in found or np.isnan(found[name]).any() for name in system.virtual_sensors):
-        mean = np.asarray(compiled(solution.estimator.mean)(system, solution.signals))
-        found = dict(zip(system.outputs, mean.T, strict=True))
-        found |= {n: np.where(np.isnan(column), found[n], column) for n, column in read.items()}
-    return found
 
 
 def _at_worst_point(spot: Spot, estimates: Histories) -> Spot:
@@ -148,13 +123,14 @@ def _drawn(
     return tallies
 
 
-def _place(problem: Problem, spot: Spot) -> dict[str, Any]:
+def place_of(problem: Problem, spot: Spot) -> dict[str, Any]:
     if not spot.points or not isinstance(problem.structure, Eigensolution):
-        return {}
+        is_measured = any(sensor.name == spot.name for sensor in problem.study.sensors)
+        return {"source": "measured" if is_measured else "virtual"}
     at = spot.points[0].at
     assert at is not None
     drawn = markers(problem.structure.structure, location(at))
-    return {"at": at[0].model_dump(exclude_defaults=True), "markers": drawn}
+    return {"source": "member", "at": at[0].model_dump(exclude_defaults=True), "markers": drawn}
 
 
 def _tables(
@@ -172,7 +148,7 @@ def _tables(
     }
 
 
-def _line(name: str, entry: Mapping[str, Any]) -> str:
+def damage_line(name: str, entry: Mapping[str, Any]) -> str:
     line = f"Fatigue of {name}: damage {entry['damage']:.3g}"
     if entry["damage_high"] > 0:
         line += f" (95%: {entry['damage_low']:.3g} to {entry['damage_high']:.3g})"

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from tuneforce.errors import InputError
 from tuneforce.fatigue.curves import Curve, eurocode_curve
@@ -13,13 +11,12 @@ from tuneforce.fatigue.damage import Detail
 from tuneforce.structures.beam import Beam
 from tuneforce.structures.locations import Channel, Place
 from tuneforce.structures.mesh import Member, Mesh
-from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.quantity import quantity_of
 from tuneforce.structures.readout import channel_weights
-from tuneforce.structures.reduction import reduce
 from tuneforce.structures.structure import Structure
-from tuneforce.study.building.structure import channels_of, loads_of, quantities_of
+from tuneforce.study.building.structure import channels_of, quantities_of
+from tuneforce.study.building.system import with_further_channels
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.document.paths import suggestion
 from tuneforce.study.schema.channels import VirtualSensor
@@ -160,16 +157,6 @@ def _points(structure: Structure, label: str, member: Member, name: str) -> Iter
 def reading_members(
     system: System, study: Study, structure: AnyStructure, spots: Sequence[Spot]
 ) -> System:
-    """The system with the members' points after its virtual sensors, on the basis it has."""
-    if not (points := [point for spot in spots for point in spot.points]):
-        return system
-    model = system.structure
-    assert isinstance(structure, Eigensolution) and isinstance(model, ModalModel)
-    channels = channels_of(study.channels)
-    wider = reduce(
-        structure, loads_of(study.forces), channels, model.mode_count, riders=channels_of(points)
-    )
-    added = wider.of_channels(np.arange(len(channels), len(wider.derivatives)))
-    model = model.with_channels_of(added)
-    names = (*system.virtual_sensors, *(point.name for point in points))
-    return replace(system, structure=model, virtual_sensors=names)
+    """The system with the members' points after its virtual sensors."""
+    points = channels_of(point for spot in spots for point in spot.points)
+    return with_further_channels(system, study, structure, points)
