@@ -24,6 +24,7 @@ from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.screening import screen, without_spoilt
 from tuneforce.tuning.outcome import Tuned
+from tuneforce.uncertainty.allowance import Allowance
 from tuneforce.uncertainty.bands import estimate_with_bands
 
 # A sensor has failed if its noise has grown so many times, and to this share of its signal.
@@ -52,8 +53,9 @@ class Assessor:
 
     tuned: Tuned
     refit: Refit
-    # The outputs whose statistics are wanted, each with its relative doubt from the model.
-    reported: Mapping[str, float]
+    # The outputs whose statistics are wanted.
+    reported: Sequence[str]
+    allowance: Allowance
     counting: Counting
     faults: Collection[str]
     holds_model: bool
@@ -96,8 +98,7 @@ class Assessor:
         found = on_record(estimate_of, tuned.estimator, signals, True, self.refit.rows)(system)
         if not np.isfinite(found.mean.sum() + found.std.sum()):
             raise ComputationError("The estimate is not finite. Check the record's units.")
-        shares = np.array([self.reported.get(name, 0.0) for name in system.outputs])
-        return found.mean, np.hypot(found.std, shares * found.mean)
+        return found.mean, self.allowance.widened(found.mean, found.std)
 
     def _counted(self, name: str, history: np.ndarray, duration_s: float) -> dict[str, Any]:
         counting, (closed, residue) = self.counting, close_cycles(history)
@@ -124,7 +125,12 @@ class Assessor:
 
 
 def _failed(findings: Sequence[Finding]) -> list[str]:
-    return [n for each in findings if each.code in ("dead", "noisy_sensor") for n in each.channels]
+    return [
+        n
+        for each in findings
+        if each.code in ("dead_channel", "noisy_sensor")
+        for n in each.channels
+    ]
 
 
 def _frequencies(system: System) -> dict[str, float]:

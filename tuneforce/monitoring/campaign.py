@@ -8,7 +8,6 @@ import numpy as np
 
 from tuneforce.compilation import in_float64
 from tuneforce.errors import ComputationError, InputError
-from tuneforce.estimators.contract import estimate_of, on_record
 from tuneforce.findings import FAULT_CODES, Finding
 from tuneforce.monitoring import totals
 from tuneforce.monitoring.assessment import Assessor, Counting
@@ -19,7 +18,7 @@ from tuneforce.parallel.execution import Chunk, Execution
 from tuneforce.parallel.storage import Arrays
 from tuneforce.systems.signals import Signals, make_signals
 from tuneforce.tuning.outcome import Tuned
-from tuneforce.uncertainty.bands import estimate_with_bands
+from tuneforce.uncertainty.bands import bands
 
 OK = "ok"
 # From whatever names a record to its signals, what reading found, and its times.
@@ -91,11 +90,11 @@ def monitor(
         execution: Where the records run, and where finished ones are kept.
     """
     paths = paths_of_record(tuned) if per_record is None else per_record
-    shares = _model_shares(tuned)
     assess = Assessor(
         replace(tuned, signals=make_signals(np.zeros((1, 1))), left_out=None),
         Refit.of(tuned.system, tuned.signals, paths),
-        {name: shares[name] for name in (shares if reported is None else reported)},
+        tuned.system.outputs if reported is None else reported,
+        bands(tuned, tuned.signals).allowance,
         counting,
         faults,
         holds_model,
@@ -123,14 +122,6 @@ def monitor(
         + frequency_findings(table),
         {name: history_of(name) for name in sound if histories},
     )
-
-
-def _model_shares(tuned: Tuned) -> dict[str, float]:
-    """What the doubt about the model adds to each band, as a share of the estimate."""
-    own = on_record(estimate_of, tuned.estimator, tuned.signals, True)(tuned.system)
-    added = np.maximum(np.sum(estimate_with_bands(tuned).std ** 2 - own.std**2, axis=0), 0)
-    shares = np.sqrt(added / np.maximum(np.sum(own.mean**2, axis=0), np.finfo(float).tiny))
-    return dict(zip(tuned.system.outputs, shares.tolist(), strict=True))
 
 
 def _under(prefix: str, arrays: Arrays) -> Arrays:

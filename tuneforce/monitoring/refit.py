@@ -74,7 +74,7 @@ class Refit:
         system, signals = self._started(signals), signals.aligned(self.system.shifts)
         if system.enveloped_terms and len(signals) >= 2 * BLOCK:
             signals = learn(
-                system, replace(signals, envelope=None), update=False, faults=()
+                system, replace(signals, envelope=None), update=False, faults=(), doubts=False
             ).signals
         likelihood = Likelihood(system, signals, self.rows)
         likelihood.optimise = True

@@ -60,15 +60,8 @@ def rediagonalised(
         "mass": np.eye(n),
         "stiffness": _diagonal(eigenvalues, len(basis)),
         "damping": _rebuilt(np.asarray(changed.damping), damping, original, eigenvalues, modes),
-        "loads": basis.T @ np.asarray(changed.loads),
     }
-    for name in ("shapes", "tilts", "force_parts"):
-        if (rows := getattr(changed, name)) is not None:
-            new[name] = np.asarray(rows) @ basis
-    if parts:
-        new["stiffness_parts"] = basis.T @ np.asarray(changed.stiffness_parts) @ basis
-        new["mass_parts"] = modes.T @ np.asarray(changed.mass_parts) @ modes
-    return replace(changed, **new)
+    return replace(changed.on_basis(basis, parts), **new)
 
 
 def _rebuilt(

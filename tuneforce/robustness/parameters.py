@@ -11,7 +11,8 @@ import numpy as np
 from tuneforce.errors import InputError, suggestion
 from tuneforce.simulation.faults import NUMBERS
 from tuneforce.simulation.truth import Truth, bare_system
-from tuneforce.systems.components.corrections import CORRECTIONS
+from tuneforce.systems.components.corrections import CORRECTIONS, Correction
+from tuneforce.systems.components.physical_value import PhysicalValue
 from tuneforce.systems.system import System
 
 
@@ -40,11 +41,15 @@ class RandomParameter:
     target: Target
 
 
+def _is_built_in(correction: Correction) -> bool:
+    return correction in CORRECTIONS or isinstance(correction, PhysicalValue)
+
+
 def perturbed_system(system: System, perturbed_truth: Truth | None) -> System:
     """That whose structure is the random one. A truth takes the filter's kinds of correction."""
     if perturbed_truth is None:
         return system
-    own = [each for each in system.corrections if each not in CORRECTIONS]
+    own = [each for each in system.corrections if not _is_built_in(each)]
     return bare_system(jax.tree.map(np.asarray, perturbed_truth.model), own)
 
 

@@ -11,6 +11,19 @@ from tuneforce.pytree import pytree, static
 
 
 @pytree
+class Dependence:
+    """How a model's arrays follow one physical value: polynomials in its relative change x.
+
+    The last axis holds the coefficients of x, x², and so on. `shapes` are kept with the model's.
+    """
+
+    mass: Float[Array, "mode mode power"]
+    damping: Float[Array, "mode mode power"]
+    stiffness: Float[Array, "basis basis power"]
+    loads: Float[Array, "basis force power"]
+
+
+@pytree
 class ModalModel:
     """The equations  M q'' + C q' + K q = loads f,  with readings  shapes q  or its derivatives.
 
@@ -38,6 +51,20 @@ class ModalModel:
     # 1 for each section force, and each part's share of its shape. None where there is none.
     section_forces: Float[Array, " channel"] | None = None
     force_parts: Float[Array, "channel part basis"] | None = None
+    # The parts that are springs to the ground or between members, and so only roughly known.
+    spring_parts: tuple[str, ...] = static(default=())
+    # Each point mass's share of `mass`, by its node.
+    point_masses: Float[Array, "mass mode mode"] | None = None
+    mass_names: tuple[str, ...] = static(default=())
+    # For each clamp: its moment's influence function, and what the channels read if it turns.
+    clamp_influence: Float[Array, "clamp basis"] | None = None
+    clamp_shapes: Float[Array, "channel clamp"] | None = None
+    clamp_names: tuple[str, ...] = static(default=())
+    has_rigid_modes: bool = static(default=False)
+    # What the dashpots put on the residual vectors per velocity of each mode: a shaft's drag.
+    residual_damping: Float[Array, "basis mode"] | None = None
+    dependences: tuple[Dependence, ...] = ()
+    shape_slopes: Float[Array, "channel value power basis"] | None = None
 
     @property
     def mode_count(self) -> int:
@@ -51,6 +78,12 @@ class ModalModel:
     def eigenvalues(self) -> Float[np.ndarray, " mode"]:
         """ω² of the model as built. Not under `jit`."""
         return np.diag(self.stiffness)[: self.mode_count]
+
+    @property
+    def is_made_of_parts(self) -> bool:
+        """Whether its parts hold most of every elastic mode's stiffness. Not under `jit`."""
+        shares = np.diagonal(self.stiffness_parts, axis1=1, axis2=2).sum(axis=0)
+        return bool(np.all(shares[: self.mode_count] >= self.eigenvalues / 2))
 
     @property
     def feels_statics(self) -> Bool[np.ndarray, " channel"]:
@@ -93,6 +126,24 @@ class ModalModel:
         scaled.pop("section_forces", None)
         return replace(self, **{name: (gains * array.T).T for name, array in scaled.items()})
 
+    def on_basis(self, basis: Float[np.ndarray, "basis basis"], parts: bool = True) -> Self:
+        """All but the three matrices in new coordinates p, with q = basis p. Not under `jit`."""
+        modes = basis[: self.mode_count, : self.mode_count]
+        changes = {
+            "loads": lambda loads: basis.T @ loads,
+            "residual_damping": lambda drag: basis.T @ drag @ modes,
+            **dict.fromkeys(("shapes", "tilts"), lambda rows: rows @ basis),
+        }
+        if parts:
+            changes |= dict.fromkeys(("force_parts", "shape_slopes"), changes["shapes"])
+            changes |= dict.fromkeys(("mass_parts", "point_masses"), lambda x: modes.T @ x @ modes)
+            changes["stiffness_parts"] = lambda shares: basis.T @ shares @ basis
+            changes["clamp_influence"] = lambda rows: np.linalg.solve(basis, rows.T).T
+        arrays = {name: getattr(self, name) for name in changes}
+        return replace(
+            self, **{k: changes[k](np.asarray(x)) for k, x in arrays.items() if x is not None}
+        )
+
     def in_equilibrium_with(self, before: "ModalModel") -> Self:
         """Of a model whose stiffness alone was changed: let its section forces follow.
 
@@ -112,5 +163,6 @@ class ModalModel:
         return library.linalg.solve(self.stiffness + rigid, rows.T).T
 
     def _by_channel(self) -> dict[str, Any]:
-        names = ("shapes", "feedthrough", "tilts", "section_forces", "force_parts")
+        names: tuple[str, ...] = ("shapes", "feedthrough", "tilts", "section_forces", "force_parts")
+        names += ("clamp_shapes", "shape_slopes")
         return {name: array for name in names if (array := getattr(self, name)) is not None}

@@ -9,11 +9,12 @@ from jaxtyping import Float
 from scipy import sparse
 
 from tuneforce.errors import InputError
-from tuneforce.structures.damping import ModalDamping
+from tuneforce.structures.damping import MatrixDamping, ModalDamping
+from tuneforce.structures.doubts import added_masses, clamps, joint_loads, spring_parts
 from tuneforce.structures.eigensolvers import Vectors
 from tuneforce.structures.locations import CHANNEL_TYPES, DERIVATIVES, Channel, Load
-from tuneforce.structures.modal_model import ModalModel
-from tuneforce.structures.modes import Eigensolution, choose_mode_count
+from tuneforce.structures.modal_model import Dependence, ModalModel
+from tuneforce.structures.modes import Eigensolution, Modes, choose_mode_count
 from tuneforce.structures.readout import (
     channel_shares,
     channel_weights,
@@ -21,12 +22,13 @@ from tuneforce.structures.readout import (
     load_weights,
     tilt_weights,
 )
-from tuneforce.structures.structure import Structure
+from tuneforce.structures.structure import VARIED, Structure
 from tuneforce.structures.validation import as_count, as_size
 
 ASSUMED_DAMPING_RATIO = 0.01
 # Sensors come first among the channels, so they are the ones that get residual vectors.
 _MAX_READOUT_VECTORS = 24
+_VARIED_MODES = 3
 
 
 def reduce(
@@ -38,6 +40,7 @@ def reduce(
     sample_rate_hz: float | None = None,
     parts: bool = True,
     riders: Sequence[Channel] = (),
+    joints: bool = True,
 ) -> ModalModel:
     """A structure between its loads and channels, on its lowest modes and the statics of the rest.
 
@@ -57,6 +60,8 @@ def reduce(
             static response to each static channel's own weights, which makes its reading right
             to first order in any correction.
         riders: Further channels, after the others, that leave the basis as it is.
+        joints: With `parts`, whether the basis also holds the static response across each spring
+            and joint, so that it follows a large change of those, and carries a shaft's drag.
     """
     solution = structure if isinstance(structure, Eigensolution) else Eigensolution(structure)
     loads, channels = _listed(loads, Load, "loads"), _listed(channels, Channel, "channels")
@@ -93,13 +98,16 @@ def reduce(
     tilted = np.flatnonzero(np.diff(tilts.indptr)[:leading] * parts)
     read = sparse.vstack([readouts[static], tilts[tilted]], format="csr")[:_MAX_READOUT_VECTORS]
     sources = np.hstack([patterns, read.toarray().T])
+    if parts and joints:
+        sources = np.hstack(
+            [sources, joint_loads(structure), _varied_loads(structure, modes.shapes)]
+        )
     basis = np.hstack([modes.shapes, _residual_vectors(solution, sources, count)])
     size = basis.shape[1]
-    damping = structure.damping or (ModalDamping((ASSUMED_DAMPING_RATIO,)),)
     # These stay on the host: placing them on a device would start JAX for nothing.
     arrays: dict[str, Any] = {
         "mass": np.eye(count),
-        "damping": np.sum([term.project(modes.eigenvalues, modes.shapes) for term in damping], 0),
+        "damping": _damping(structure, modes),
         "stiffness": np.diag(np.append(modes.eigenvalues, np.ones(size - count))),
         "loads": basis.T @ patterns,
         "shapes": readouts @ basis,
@@ -110,6 +118,21 @@ def reduce(
         "mass_parts": _project([part.mass for part in named.values()], modes.shapes),
     }
     arrays["tilts"] = tilts @ basis if tilts.count_nonzero() else None
+    if parts:
+        arrays |= clamps(solution, count, basis, weights) | {
+            "spring_parts": spring_parts(structure)
+        }
+        # A shaken base loads each mass, which a factor on the mass alone would miss.
+        arrays |= {} if carried.any() else added_masses(structure, modes.shapes)
+        arrays |= _dependences(structure, modes, basis, loads, channels)
+    dashpots = [term.matrix for term in structure.damping if isinstance(term, MatrixDamping)]
+    if joints and dashpots and modes.rigid_count and size > count:
+        # A steady speed makes their force a static load, which the truncated modes carry too.
+        drag = basis.T @ sum(matrix @ modes.shapes for matrix in dashpots)
+        arrays["residual_damping"] = drag * np.outer(
+            np.arange(size) >= count, modes.eigenvalues == 0
+        )
+    arrays["has_rigid_modes"] = modes.rigid_count > 0
     model = ModalModel(**arrays, part_names=tuple(named), derivatives=derivatives)
     if not is_force.any():
         return model
@@ -118,6 +141,46 @@ def reduce(
         shares[row] = _force_parts(structure, channels[row], model, row, basis)
     arrays = {"section_forces": 1.0 * is_force, "force_parts": shares}
     return replace(model, **arrays)
+
+
+def _damping(structure: Structure, modes: Modes) -> Float[np.ndarray, "mode mode"]:
+    terms = structure.damping or (ModalDamping((ASSUMED_DAMPING_RATIO,)),)
+    return np.asarray(np.sum([term.project(modes.eigenvalues, modes.shapes) for term in terms], 0))
+
+
+def _varied_loads(structure: Structure, shapes: Vectors) -> Vectors:
+    """What a change of each varied value puts on the lowest modes' shapes."""
+    changes = (each[-1].stiffness - structure.stiffness for each in structure.variations.values())
+    lowest = shapes[:, :_VARIED_MODES]
+    return np.hstack([shapes[:, :0], *(change @ lowest for change in changes)])
+
+
+def _dependences(
+    structure: Structure,
+    modes: Modes,
+    basis: Vectors,
+    loads: Sequence[Load],
+    channels: Sequence[Channel],
+) -> dict[str, Any]:
+    """The fields of a modal model for the structure's variations."""
+    if not structure.variations:
+        return {}
+
+    def projected(each: Structure) -> list[np.ndarray]:
+        stiffness = _project([each.stiffness.tocoo()], basis, modes.rigid_count)[0]
+        patterns = np.reshape([load_weights(each, load)[0] for load in loads], (-1, each.size))
+        weights = _stacked([channel_weights(each, x) for x in channels], each.expansion.shape[0])
+        matrices = modes.shapes.T @ (each.mass @ modes.shapes), _damping(each, modes), stiffness
+        return [*matrices, basis.T @ patterns.T, weights @ each.expansion @ basis]
+
+    given, dependences, slopes = projected(structure), [], []
+    to_powers = np.linalg.inv((np.array(VARIED)[:, None] - 1) ** np.arange(1, len(VARIED) + 1))
+    for varied in structure.variations.values():
+        arrays = zip(given, *map(projected, varied), strict=True)
+        *own, shapes = (np.stack([x - old for x in new], -1) @ to_powers.T for old, *new in arrays)
+        dependences.append(Dependence(*own))
+        slopes.append(shapes.swapaxes(1, 2))
+    return {"dependences": tuple(dependences), "shape_slopes": np.stack(slopes, axis=1)}
 
 
 def _stacked(rows: Sequence[np.ndarray], size: int) -> sparse.csr_array:

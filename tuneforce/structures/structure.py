@@ -29,6 +29,8 @@ from tuneforce.structures.validation import as_count, as_numbers
 
 # Each part costs a parameter in the correction and a matrix in the modal model.
 MAX_PARTS = 256
+# A tube's inertia is a quartic in its diameter, and nothing else in a model is of higher degree.
+VARIED = (0.8, 0.9, 1.1, 1.2)
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Structure:
     base_inertia: dict[str, Float[np.ndarray, " free"]] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     mesh: Mesh | None = None
+    # By a physical value's name: the same structure with that value times each of `VARIED`.
+    variations: dict[str, tuple["Structure", ...]] = field(default_factory=dict)
     # Of matrices with held rows: the force in each physical row per free coordinate.
     reactions: sparse.csr_array | None = None
     # Relative rounding of the stiffness entries, which blurs the zero of a rigid mode.

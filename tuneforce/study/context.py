@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from tuneforce.systems.signals import Signals
     from tuneforce.systems.system import System
     from tuneforce.tuning.outcome import Tuned
+    from tuneforce.uncertainty.allowance import Allowance
 
 # The full model with its modes, which knows nodes, elements and DOFs; or a calibration's model.
 AnyStructure: TypeAlias = "Eigensolution | IdentifiedStructure"
@@ -93,6 +94,9 @@ class Solution:
     std: dict[str, np.ndarray]
     # The study with everything learned stated, so that solving it again tunes nothing.
     resolved: Study
+    # By source of doubt, its mean variance in each output.
+    budget: dict[str, np.ndarray]
+    allowance: Allowance
 
     @property
     def system(self) -> System:

@@ -29,6 +29,7 @@ from tuneforce.study.steps.summary import (
     solution_section,
     strict_json,
 )
+from tuneforce.study.steps.trust import trust_section
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.overview import frequency_lines
 from tuneforce.study.storage.result import Result
@@ -67,10 +68,11 @@ def run_study(
     sections.append(Section(checks.summary, checks.tables, findings=checks.findings))
     solution = None
     if problem.record is not None:
-        solution, diagnosis = solve_and_diagnose(problem, progress)
+        solution, diagnosis, predictions = solve_and_diagnose(problem, progress)
         sections += [
             solution_section(problem, solution),
             diagnosis_section(diagnosis, solution.system),
+            trust_section(solution, predictions, not diagnosis.findings),
         ]
         sections.append(spectra_section(problem, solution))
     sections = [provenance(study, fingerprint), problem_section(problem, solution), *sections]

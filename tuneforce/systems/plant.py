@@ -31,6 +31,8 @@ class Plant:
     process_cov: Float[Array, "state state"]
     initial_std: Float[Array, " state"] | None = None
     derivatives: tuple[int, ...] = static(default=())
+    # Of an identified structure: each force's relative error on the calibration's held-out data.
+    force_errors: tuple[float, ...] = static(default=())
 
     @property
     def state_count(self) -> int:
@@ -159,8 +161,12 @@ def modal_plant(model: ModalModel, step_s: Array | float, hold: Hold) -> Plant:
     if model.tilts is not None:
         return _with_tilts(model, step_s, hold)
     stiffness, loads, shapes, flexibility = _condensed(model)
+    damping, by_velocity = model.damping, jnp.zeros((len(shapes), n))
+    if model.residual_damping is not None:
+        _, drag, _, by_velocity = _condensed(replace(model, loads=-model.residual_damping))
+        damping = damping - drag
     leak = jnp.where(jnp.diag(model.stiffness)[:n] > 0, 0.0, LEAK / step_s)
-    stiffness, damping = stiffness + jnp.diag(leak**2), model.damping + jnp.diag(2 * leak)
+    stiffness, damping = stiffness + jnp.diag(leak**2), damping + jnp.diag(2 * leak)
     omega = jnp.sqrt(jnp.diag(stiffness))
 
     solved = jnp.linalg.solve(model.mass, jnp.hstack([-stiffness / omega, -damping, loads]))
@@ -173,6 +179,8 @@ def modal_plant(model: ModalModel, step_s: Array | float, hold: Hold) -> Plant:
     motions = displacement, velocity, acceleration
     order = np.array(model.derivatives, dtype=int)[:, None]
     C = jnp.hstack([(order == k) * shapes for k in range(3)]) @ jnp.vstack(motions)
+    if model.residual_damping is not None:
+        C += (order == 0) * by_velocity @ velocity
     D = model.feedthrough + (order == 0) * flexibility + (order == 2) * (shapes @ push)
 
     F, now, following = discretise(A, B, step_s, hold)

@@ -17,6 +17,9 @@ DRAWS = 40
 # cannot say that, so draws keep its logarithm within about this much.
 WIDEST_LOG_SPREAD = 0.3
 _STEP = 1e-5
+_LAGS = 40
+# What no value can explain is taken to be spread over about so many independent patterns.
+_MISFIT_PATTERNS = 30.0
 
 
 def sensitivities(
@@ -64,6 +67,31 @@ def products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
 def information(innovations: Callable[[Vector], Innovations], point: Vector) -> Matrix:
     rows = sensitivities(innovations, point)
     return products(rows, rows)
+
+
+def temperature(whitened: Float[np.ndarray, "time sensor"]) -> float:
+    """By how much the likelihood overstates what a record proves: 1 where the model is right.
+
+    Coloured innovations show a misfit that no value can remove. As much of it, per pattern, must
+    have gone into each value that could, beside the one unit of χ² that noise puts there.
+    """
+    whitened = np.asarray(whitened)[:, np.any(whitened, axis=0)]
+    length, squares, count = (
+        len(whitened),
+        np.sum(whitened**2, axis=0),
+        np.count_nonzero(whitened, axis=0),
+    )
+    if length < 2 * _LAGS or not np.isfinite(squares).all():
+        return 1.0
+    # Robustly, since one hit's misfit would otherwise pass for a lasting colour.
+    unit = np.clip(whitened / np.sqrt(squares / count), -4, 4)
+    squared, excess, terms = unit**2, 0.0, 0
+    for lag in range(1, _LAGS + 1):
+        products, spreads = unit[lag:].T @ unit[:-lag], squared[lag:].T @ squared[:-lag]
+        excess += np.sum(products[spreads > 0] ** 2 / spreads[spreads > 0] - 1)
+        terms += np.count_nonzero(spreads)
+    # Chance alone gives χ² a variance of twice its terms.
+    return 1 + max(excess - 2 * np.sqrt(2 * terms), 0.0) / _MISFIT_PATTERNS
 
 
 def covariance(precision: Matrix) -> Matrix:

@@ -16,6 +16,8 @@ from tuneforce.systems.variations import with_strength_of
 
 # The share of a draw's departure at which derivatives along it are taken.
 NEARBY = 1e-3
+# The source of doubt that no better model would remove.
+NOISE = "the sensors' noise"
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class Tuned:
         signals: The record with what was learned of it alone, such as when its hits come and
             which samples are spoilt.
             Estimate this record from these, and not from the signals that were given.
-        draws: (draw, value): plausible `system.values` given the record, from the Laplace
-            approximation. The bands carry their spread. May have no rows.
+        draws: (draw, value): their mean square about `system.values` is the covariance of the
+            Laplace approximation, which the bands carry. May have no rows.
         estimator: The one that was tuned. Its own values are in the system.
         fitted: Each learned number, with its path, value and standard error.
         left_out: (time, sensor), or None: 1 at each spike, 2 in a dropout and 3 where a sensor
@@ -53,6 +55,7 @@ class Tuned:
         tables: The searches' curves, as columns by name.
         objective: What the history is of.
         parameters: What the default tuning moved, with its bounds and priors.
+        sources: For each draw, the source of doubt that it stands for, where that is known.
     """
 
     system: System
@@ -68,6 +71,7 @@ class Tuned:
     tables: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     objective: str = "likelihood"
     parameters: tuple[Parameter, ...] = ()
+    sources: tuple[str, ...] = ()
 
     @classmethod
     def as_stated(cls, system: System, signals: Signals) -> Self:

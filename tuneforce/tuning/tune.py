@@ -18,7 +18,7 @@ from tuneforce.systems.components.ambient import AmbientLoad
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System, with_components
 from tuneforce.systems.variations import as_stationary, with_prior
-from tuneforce.tuning.automatic.learning import learn
+from tuneforce.tuning.automatic.learning import learn, with_smooth_hold
 from tuneforce.tuning.automatic.screening import screen, without_spoilt
 from tuneforce.tuning.directed import estimator_values
 from tuneforce.tuning.directed.job import Job
@@ -148,7 +148,8 @@ def _first_stage(
     run: Any = partial(learn, causal=causal, seed=job.seed, progress=job.progress, **options)
     if update and named & corrections:
         # Two corrections of one model would each undo the other.
-        tuned = run(given, job.signals, update=False)
+        given = given if causal else with_smooth_hold(given)
+        tuned = run(given, job.signals, update=False, doubts=False)
         note = "The model was corrected only in the values under tuning.parameters."
         return replace(tuned, notes=(*tuned.notes, note))
     if not (update and given.forces != system.forces):
@@ -183,9 +184,11 @@ def _later_stages(job: Job, plan: Plan, given: System, named: set[str], tuned: T
 
 
 def _without_hits(tuned: Tuned) -> Tuned:
-    """An observer has no use for an envelope. The priors change, and the draws fit no longer."""
+    """An observer has no use for an envelope. The priors change, and their draws with them."""
     steady, signals = as_stationary(tuned.system), replace(tuned.signals, envelope=None)
     others = {slot.path for slot in steady.layout.slots if slot.owner != "force"}
     fitted = tuple(entry for entry in tuned.fitted if entry.slot in others)
-    draws = np.zeros((0, steady.layout.size))
+    draws = np.tile(np.asarray(steady.values), (len(tuned.draws), 1))
+    for path in others:
+        draws[:, steady.layout.find(path)[1]] = tuned.draws[:, tuned.system.layout.find(path)[1]]
     return replace(tuned, system=steady, signals=signals, draws=draws, fitted=fitted)

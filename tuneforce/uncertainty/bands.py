@@ -1,13 +1,17 @@
 """The estimate, with a band that also carries what is uncertain about the model."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.compilation import compiled, in_float64, one_blas_thread, side_by_side, together
 from tuneforce.errors import ComputationError
+from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import (
     Estimate,
     Estimator,
@@ -23,7 +27,8 @@ from tuneforce.systems.readings import as_felt
 from tuneforce.systems.signals import Signals, filled_up, padded_size
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.likelihood import is_large, is_long
-from tuneforce.tuning.outcome import NEARBY, Tuned
+from tuneforce.tuning.outcome import NEARBY, NOISE, Tuned
+from tuneforce.uncertainty.allowance import Allowance
 from tuneforce.uncertainty.windows import from_sample
 
 Outputs = Float[np.ndarray, "time output"]
@@ -32,6 +37,25 @@ Outputs = Float[np.ndarray, "time output"]
 TRUNCATED_MODES = 10
 # A longer record is smoothed in windows, whose margins are thrown away, to bound the memory.
 _WINDOW, _MARGIN = 2**20, 2**15
+# A causal estimator's band is widened by what so many samples show.
+_CAUSAL_EXCERPT = 2**16
+TRUNCATION, _ESTIMATOR = "the truncated modes", "the estimator"
+# By source of doubt, its mean variance in each output.
+Budget = dict[str, np.ndarray]
+
+
+class Bands(NamedTuple):
+    estimate: Estimate
+    budget: Budget
+    allowance: Allowance
+
+
+class _Parts(NamedTuple):
+    mean: Outputs
+    # If the system is right, and what the doubt about it adds.
+    variance: Outputs
+    further: Outputs
+    budget: Budget
 
 
 def _truncated_response(system: System, richer: ModalModel, forces: Array) -> Array:
@@ -69,51 +93,130 @@ def _truncation_variance(
     )
     error = np.array(on_record(mean_of, estimator, misled, is_long(signals))(system))
     error[:, unknown:] -= missed[:, sensors:]
-    # Its size is known better than its phase.
-    window = np.hanning(min(BLOCK + 1, len(error)) + 2)[1:-1]
-    return np.column_stack([np.convolve(e**2, window / window.sum(), "same") for e in error.T])
+    return _blurred(error**2)
 
 
-def _with_bands(
-    tuned: Tuned, signals: Signals, richer: ModalModel | None
-) -> tuple[Outputs, Outputs]:
+def _calibration_variance(system: System, own: Estimate) -> Outputs:
+    """What brings each force's band up to the error with which the calibration gave its own back.
+
+    A misfit rings on, so half of it lies where the force is and half over the whole record.
+    """
+    errors = np.zeros(len(system.outputs))
+    if stated := getattr(system.structure, "force_errors", ()):
+        errors[: len(system.unknown_forces)] = np.array(stated)[~system.is_known]
+    power = np.maximum(np.mean(own.mean**2, axis=0), np.finfo(float).tiny)
+    lacking = np.maximum(errors**2 - np.mean(own.std**2, axis=0) / power, (errors / 2) ** 2)
+    return np.asarray(lacking * (_blurred(own.mean**2) + power) / 2)
+
+
+def _blurred(squares: Outputs) -> Outputs:
+    """An error's size is known better than its phase."""
+    window = np.hanning(min(BLOCK + 1, len(squares)) + 2)[1:-1]
+    return np.column_stack([np.convolve(x, window / window.sum(), "same") for x in squares.T])
+
+
+def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Parts:
     estimator, system = tuned.estimator, tuned.system
+    conditional = on_record(estimate_of, estimator, signals, is_large(system, signals))
+    budget: Budget = defaultdict(lambda: np.zeros(len(system.outputs)))
 
-    def conditional() -> tuple[Outputs, Outputs]:
-        estimate = on_record(estimate_of, estimator, signals, is_large(system, signals))(system)
-        return estimate.mean, estimate.std
+    def from_draws() -> Outputs:
+        total = np.zeros((len(signals), len(system.outputs)))
+        for source, shift in zip_longest(tuned.sources, shifts(estimator, tuned, signals)):
+            total += (variance := shift**2 / len(tuned.draws))
+            budget[source or "the tuned values"] += variance.mean(axis=0)
+        return total
 
-    def from_draws() -> Outputs | float:
-        return sum(shift**2 / len(tuned.draws) for shift in shifts(estimator, tuned, signals))
-
-    if not estimator.smooth:
-        return conditional()
     if is_long(signals):  # Then memory is worth more than time.
-        (mean, std), spread = conditional(), from_draws()
+        own, further = conditional(system), from_draws()
     else:
-        found, spread = together(conditional, from_draws)
-        mean, std = found
-    variance = std**2 + spread
+        own, further = together(lambda: conditional(system), from_draws)
+    left = np.mean(own.std**2, axis=0)
+    for fault in system.faults if not is_long(signals) else ():
+        if fault.widens_bands and (absent := fault.absent(system)):
+            system = system.with_values(absent)
+            without = np.fmin(np.mean(conditional(system).std ** 2, axis=0), left)
+            budget[fault.widens_bands] += left - without
+            left = without
+    budget[NOISE] += left
     if richer is not None:
-        variance += _truncation_variance(estimator, system, signals, richer, mean)
-    return mean, np.sqrt(variance)
+        truncated = _truncation_variance(estimator, tuned.system, signals, richer, own.mean)
+        budget[TRUNCATION], further = truncated.mean(axis=0), further + truncated
+    if not system.has_matrices:
+        misfit = _calibration_variance(system, own)
+        budget["the calibration"], further = misfit.mean(axis=0), further + misfit
+    return _Parts(own.mean, own.std**2, further, dict(budget))
 
 
 def _in_windows(
     tuned: Tuned, signals: Signals, richer: ModalModel | None, progress: Progress
-) -> tuple[Outputs, Outputs]:
+) -> _Parts:
     length, stride = len(signals), _WINDOW - 2 * _MARGIN
-    if length <= _WINDOW + BLOCK or not tuned.estimator.smooth:
-        return _with_bands(tuned, signals, richer)
-    mean, std = (np.empty((length, len(tuned.system.outputs))) for _ in range(2))
+    if length <= _WINDOW + BLOCK:
+        return _smoothed(tuned, signals, richer)
+    arrays = [np.empty((length, len(tuned.system.outputs))) for _ in range(3)]
     for done in range(0, length, stride):
         progress("Estimating", done, length)
         first = min(max(done - _MARGIN, 0), (length - _WINDOW) // BLOCK * BLOCK)
         part = signals.cut(slice(first, first + _WINDOW + length % BLOCK))
-        found = _with_bands(from_sample(tuned, first), part, richer)
-        for whole, own in zip((mean, std), found, strict=True):
+        found = _smoothed(from_sample(tuned, first), part, richer)
+        for whole, own in zip(arrays, found[:3], strict=True):
             whole[done : done + stride] = own[done - first : done - first + stride]
-    return mean, std
+    return _Parts(arrays[0], arrays[1], arrays[2], found.budget)
+
+
+def _causal(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> Bands:
+    """Its error is its distance from the smoother's estimate, and that estimate's own error."""
+    estimator, system = tuned.estimator, tuned.system
+    own = on_record(estimate_of, estimator, signals, is_large(system, signals))(system)
+    budget = {NOISE: np.mean(own.std**2, axis=0)}
+    if not len(tuned.draws):
+        return Bands(own, budget, Allowance(*np.zeros((2, len(system.outputs)))))
+    part = slice(0, _CAUSAL_EXCERPT)
+    best = _smoothed(replace(tuned, estimator=Augmented()), signals.cut(part), richer)
+    further = best.further
+    budget = best.budget | budget
+    if not estimator.is_optimal:
+        # A filter that starts from a wide prior says so itself.
+        beyond = (own.mean[part] - best.mean) ** 2 + best.variance - own.std[part] ** 2
+        budget[_ESTIMATOR] = np.maximum(beyond[len(beyond) // 10 :].mean(axis=0), 0)
+        further = further + budget[_ESTIMATOR]
+    allowance = Allowance.fitted(best.mean, further)
+    return Bands(Estimate(own.mean, allowance.widened(own.mean, own.std)), budget, allowance)
+
+
+def bands(
+    tuned: Tuned,
+    signals: Signals,
+    richer: ModalModel | None = None,
+    stresses: Collection[str] = (),
+    progress: Progress = silent,
+) -> Bands:
+    """`estimate_with_bands`, with what its band is made of."""
+    system = tuned.system
+    check_record(system, signals)
+    signals = signals.aligned(system.shifts)
+    with one_blas_thread():
+        if tuned.estimator.smooth:
+            mean, variance, further, budget = _in_windows(tuned, signals, richer, progress)
+            allowance = Allowance.fitted(mean[:_WINDOW], further[:_WINDOW])
+            variance += further
+            if stresses:
+                scales = (system.value(each.path) for each in system.corrections if each.scanned)
+                change = (np.prod(list(scales)) - 1) * np.isin(system.outputs, list(stresses))
+                variance += (unsure := (change * mean) ** 2 / 2)
+                budget["whether the modulus or the sections are off"] = unsure.mean(axis=0)
+            found = Bands(Estimate(mean, np.sqrt(variance, out=variance)), budget, allowance)  # type: ignore[arg-type]
+        else:
+            found = _causal(tuned, signals, richer)
+    totals = found.estimate.mean.sum(0) + found.estimate.std.sum(0)
+    if broken := np.array(system.outputs)[~np.isfinite(totals)].tolist():
+        raise ComputationError(
+            f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says "
+            "whether the sensors can identify the forces; also check the units of the record and "
+            "of any stated noise and prior."
+        )
+    return found
 
 
 @in_float64
@@ -131,8 +234,9 @@ def estimate_with_bands(
 
     That is the law of total variance, to first order in θ (Kass and Steffey, "Approximate Bayesian
     inference in conditionally independent hierarchical models", Journal of the American Statistical
-    Association 84, 1989). A causal estimator keeps its own band, which is all that a live stream
-    can know. The result holds NumPy arrays, (time, output), in SI units.
+    Association 84, 1989). A causal estimator gets those terms as a share of its estimate and a
+    floor, which a live stream can carry too. The result holds NumPy arrays, (time, output), in SI
+    units.
 
     Args:
         tuned: From `tune`.
@@ -145,18 +249,5 @@ def estimate_with_bands(
     Raises:
         ComputationError: The estimate is not finite.
     """
-    system, signals = tuned.system, tuned.signals if signals is None else signals
-    check_record(system, signals)
-    with one_blas_thread():
-        mean, std = _in_windows(tuned, signals.aligned(system.shifts), richer, progress)
-    if stresses and tuned.estimator.smooth:
-        scales = (system.value(each.path) for each in system.corrections if each.scanned)
-        change = (np.prod(list(scales)) - 1) * np.isin(system.outputs, list(stresses))
-        std = np.hypot(std, change * mean / np.sqrt(2))
-    if broken := np.array(system.outputs)[~np.isfinite(mean.sum(0) + std.sum(0))].tolist():
-        raise ComputationError(
-            f"The estimate of {', '.join(broken[:5])} is not finite. `tuneforce check` says "
-            "whether the sensors can identify the forces; also check the units of the record and "
-            "of any stated noise and prior."
-        )
-    return Estimate(mean, std)  # type: ignore[arg-type]
+    signals = tuned.signals if signals is None else signals
+    return bands(tuned, signals, richer, stresses, progress).estimate

@@ -36,6 +36,7 @@ class Channel:
         is_reference: It is only scored against, so it has no say in the record's clock.
         is_optional: It is left out if the file lacks it.
         key: What its errors carry.
+        is_response: It is a force or a moment in the structure, and no load on it.
     """
 
     name: str
@@ -50,7 +51,8 @@ class Channel:
     is_reference: bool = False
     is_optional: bool = False
     key: Key = ()
+    is_response: bool = False
 
     @property
     def is_load(self) -> bool:
-        return self.quantity in ("force", "moment")
+        return self.quantity in ("force", "moment", "line_load") and not self.is_response

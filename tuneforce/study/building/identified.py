@@ -60,7 +60,8 @@ class IdentifiedStructure:
             model.feedthrough[np.ix_(rows, columns)],
             model.process_cov,
         )
-        return Plant(*matrices)  # type: ignore[arg-type]
+        errors = tuple(model.force_errors[k] for k in columns if model.force_errors)
+        return Plant(*matrices, force_errors=errors)  # type: ignore[arg-type,misc]
 
     def aligned(self, record: Record, study: Study) -> Record:
         """The record, checked against the calibration."""
@@ -90,6 +91,7 @@ class IdentifiedStructure:
             "frequencies_hz": found.frequencies_hz,
             "damping_ratios": found.damping_ratios,
             "held_out_error": errors,
+            "force_error": dict(zip(self.model.forces, found.force_errors, strict=True)),
         }
         fits = ", ".join(f"{name} {error:.1%}" for name, error in errors.items())
         line = f"Identified a model of order {found.model.order}. Error on held-out data: {fits}."
@@ -153,6 +155,7 @@ def _from_calibration(study: Study, block: Identified, progress: Progress) -> Id
         forces=forces,
         channels=channels,
         frequencies_hz=found.frequencies_hz.tolist(),
-        **{name: x for name, x in vars(found.plant).items() if name in StateSpace.model_fields},
+        **{name: x for name, x in vars(found.plant).items() if name in StateSpace.model_fields}
+        | {"force_errors": found.force_errors.tolist()},
     )
     return IdentifiedStructure(model, found, offsets, tuple(findings))

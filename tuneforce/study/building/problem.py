@@ -14,6 +14,7 @@ from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
 from tuneforce.structures.resolution import coarseness_findings
+from tuneforce.study.building.physical_values import named_values, with_variations
 from tuneforce.study.building.record import load_record
 from tuneforce.study.building.structure import (
     build_structure,
@@ -102,7 +103,7 @@ def full_structure(study: Study, progress: Progress = silent) -> AnyStructure:
 
         return identify_structure(study, progress)
     progress("building the structure")
-    return Eigensolution(build_structure(study.structure))
+    return Eigensolution(with_variations(build_structure(study.structure), study))
 
 
 def _stated_rate_hz(study: Study, structure: AnyStructure) -> float | None:
@@ -155,6 +156,8 @@ def record_reader(study: Study, structure: AnyStructure) -> Callable[..., Record
         places={item.name: item.at for item in (*study.forces, *study.channels)},
         free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
         tilting=tilting_sensors(study, structure),
+        responses=[sensor.name for sensor in study.sensors],
+        speed=study.speed,
     )
 
 
@@ -177,11 +180,13 @@ def _fitted_to(system: System, record: Record) -> System:
 
 def _physical(study: Study) -> dict[str, Any]:
     """The structure without the keys that only say how the estimator treats it."""
-    return as_tree(study.structure) | dict.fromkeys(("modes", "update", "correction"))
+    return as_tree(study.structure) | dict.fromkeys(
+        ("modes", "update", "correction", "joint_vectors")
+    )
 
 
 def _shares_structure(study: Study, other: Study) -> bool:
-    if not same(_physical(study), _physical(other)):
+    if not same(_physical(study), _physical(other)) or named_values(study) != named_values(other):
         return False
     return not isinstance(study.structure, Identified) or _has_channels_of(other, study)
 

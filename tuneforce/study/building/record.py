@@ -1,6 +1,7 @@
 """From a `data` block to a record in SI units."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from tuneforce.errors import InputError
 from tuneforce.io.records.channels import Channel, Key, Origin
@@ -23,6 +24,8 @@ def load_record(
     places: Mapping[str, Sequence[Place] | None] | None = None,
     free: bool = False,
     tilting: Sequence[str] = (),
+    responses: Sequence[str] = (),
+    speed: str | None = None,
     key: Key = ("data",),
 ) -> Record:
     """Read, convert and check a record.
@@ -30,7 +33,8 @@ def load_record(
     The first three mappings give each name's quantity. `quantities` must be in the file,
     `optional` ones are read if they are, and `references` may be named under `reference`.
     `places` gives each name's `at`. On a `free` structure a steady acceleration can be response,
-    so it is not taken for an offset. Nor is it in the `tilting` accelerometers.
+    so it is not taken for an offset. Nor is it in the `tilting` accelerometers. `responses` are the
+    sensors, and `speed` is the column that harmonics follow.
     """
     references, optional, places = references or {}, optional or {}, places or {}
     known = {**optional, **references, **quantities}
@@ -62,11 +66,12 @@ def load_record(
                 is_reference=name in data.reference and name not in quantities,
                 is_optional=name not in quantities and entry is None,
                 key=own_key,
+                is_response=name in responses,
             )
         )
     if not channels:
         raise InputError("No channel is read from the record. Add a sensor.", key)
-    return read_record(
+    record = read_record(
         channels,
         sample_rate_hz=rate_hz,
         window_s=data.window_s,
@@ -74,6 +79,11 @@ def load_record(
         free=free,
         key=key,
     )
+    # A controller holds a rotor at one speed, which is no fault of the record.
+    findings = (
+        each for each in record.findings if each.channels != (speed,) or each.code == "unit"
+    )
+    return replace(record, findings=tuple(findings))
 
 
 def _check_names(

@@ -138,8 +138,8 @@ def _reduced(
         for name, motion in block.interface.items()
     ]
     correction = true.structure.correction
-    by_part = bool(correction.stiffness_factors or correction.mass_factors)
-    model = reduce(solution, loads, channels, count, parts=by_part)
+    by_part = any(isinstance(value, dict) for _, value in correction)
+    model = reduce(solution, loads, channels, count, parts=by_part, joints=true.has_joint_vectors)
     # A force that does not act needs no place on the true structure, but keeps its column.
     spread = np.eye(len(experiment.loads))[[name in acting for name in experiment.loads]]
     model = replace(model, loads=model.loads @ spread, feedthrough=model.feedthrough @ spread)

@@ -13,6 +13,7 @@ from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution, choose_mode_count
 from tuneforce.structures.reduction import reduce
 from tuneforce.study.building.faults import stated_faults
+from tuneforce.study.building.physical_values import value_components
 from tuneforce.study.building.structure import channels_of, loads_of
 from tuneforce.study.building.tuning import stated_estimator
 from tuneforce.study.context import AnyStructure
@@ -45,6 +46,7 @@ def reduced_structure(
         loads_of(study.forces),
         channels_of(study.sensors) + channels_of(study.virtual_sensors, ("virtual_sensors",)),
         kept_modes(study, structure, sample_rate_hz)[0] + more_modes,
+        joints=study.has_joint_vectors,
     )
 
 
@@ -56,7 +58,14 @@ def with_further_channels(
         return system
     assert isinstance(structure, Eigensolution)
     model, listed = system.modal_model, channels_of(study.channels)
-    wider = reduce(structure, loads_of(study.forces), listed, model.mode_count, riders=channels)
+    wider = reduce(
+        structure,
+        loads_of(study.forces),
+        listed,
+        model.mode_count,
+        riders=channels,
+        joints=study.has_joint_vectors,
+    )
     model = model.with_channels_of(wider.of_channels(len(listed) + np.arange(len(channels))))
     names = (*system.virtual_sensors, *(channel.name for channel in channels))
     return replace(system, structure=model, virtual_sensors=names)
@@ -86,6 +95,7 @@ def build_system(study: Study, structure: AnyStructure, sample_rate_hz: float) -
             *([] if study.hold_smoothing is None else [_smooth_hold(study)]),
             *stated_faults(study, isinstance(structure, Eigensolution)),
             *(_harmonics(force.name, force.harmonics) for force in study.forces if force.harmonics),
+            *value_components(study),
             *(own.instance(Component) for own in study.components),
         ],
     )
@@ -168,15 +178,20 @@ def _mixing(correlation: np.ndarray, count: int) -> np.ndarray:
 def correction_values(correction: Correction, model: ModalModel) -> dict[str, Any]:
     """A stated correction as values of a system, by path."""
     values = {}
+    labels = {"point_mass_factors": model.mass_names, "clamp_flexibility": model.clamp_names}
     for key, value in correction:
+        if key == "values":
+            continue
         if isinstance(value, dict):
-            for name in value.keys() - set(model.part_names):
+            names = labels.get(key, model.part_names)
+            kind = {"point_mass_factors": "point mass at node", "clamp_flexibility": "clamp"}
+            for name in value.keys() - set(names):
                 raise InputError(
-                    f"The structure has no member, group or part '{name}'. "
-                    + (suggestion(name, model.part_names) or "Name some under `parts`."),
+                    f"The structure has no {kind.get(key, 'member, group or part')} '{name}'. "
+                    + (suggestion(name, names) or "Name some under `parts`." * (key not in kind)),
                     ("structure", "correction", key, name),
                 )
-            value = np.array([value.get(name, np.nan) for name in model.part_names])
+            value = np.array([value.get(name, np.nan) for name in names])
         if value is not None:
             values[f"structure.correction.{key}"] = value
     return values

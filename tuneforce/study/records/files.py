@@ -87,10 +87,5 @@ class FileReader:
             raise InputError(
                 f"Every sensor is constant, or it has under {_FEWEST_SAMPLES} samples."
             )
-        found = [
-            each
-            for each in record.findings
-            if each.level == "warning" and each.channels != tuple(dead)
-        ]
-        found += [Finding("dead", "", dead)] if dead else []
+        found = [each for each in record.findings if each.level == "warning"]
         return signals_of(record, self.system, self.speed), found, record.time_s

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator
 
-from tuneforce.study.schema.base import Block, Name, Numbers, Positive
+from tuneforce.study.schema.base import Block, Name, NonNegative, Numbers, Positive
 
 
 class StatedUncertainty(Block):
@@ -24,6 +24,8 @@ class Correction(Block):
     """A factor on the whole mass."""
     damping_scale: Positive | None = None
     """A factor on the whole damping."""
+    internal_damping_scale: Positive | None = None
+    """Of a free structure: a factor on the damping that its rigid motion does not feel."""
     frequency_factors: Numbers | None = None
     """A factor on each kept mode's frequency."""
     damping_factors: Numbers | None = None
@@ -32,6 +34,12 @@ class Correction(Block):
     """A factor on the stiffness of each member, group or part that is named."""
     mass_factors: dict[Name, Positive] | None = None
     """A factor on the mass of each member, group or part that is named."""
+    point_mass_factors: dict[Name, Positive] | None = None
+    """A factor on the point mass at each node that is named."""
+    clamp_flexibility: dict[Name, NonNegative] | None = None
+    """By clamp, such as `1_rz`: the share of flexibility that its yielding adds to a mode."""
+    values: dict[str, Positive] | None = None
+    """Physical values by study path, which take the place of those that the structure states."""
     stiffness_mixing: Numbers | None = None
     """The lower triangle of the relative change of the modal stiffness matrix."""
     mass_mixing: Numbers | None = None

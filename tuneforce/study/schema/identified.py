@@ -6,7 +6,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tuneforce.errors import InputError
-from tuneforce.study.schema.base import Block, Count, Name, Numbers, OneOrMore, Positive
+from tuneforce.study.schema.base import (
+    Block,
+    Count,
+    Name,
+    NonNegative,
+    Numbers,
+    OneOrMore,
+    Positive,
+)
 from tuneforce.study.schema.correction import Correctable, Correction
 from tuneforce.study.schema.data import Data
 
@@ -30,6 +38,8 @@ class StateSpace(Block):
     """The covariance of w."""
     frequencies_hz: list[Positive] = []
     """Of the poles that are resonances of the structure."""
+    force_errors: list[NonNegative] = []
+    """Each force's relative error on the calibration's held-out data, which its band carries."""
 
     @model_validator(mode="after")
     def _check_matrices(self) -> Self:
@@ -50,6 +60,8 @@ class StateSpace(Block):
                     f"{matrix.shape}. Remove `model` to identify it again.",
                     (name,),
                 )
+        if len(self.force_errors) not in (0, forces):
+            raise InputError("Give one error for each force, or none.", ("force_errors",))
         if states > 2 * MAX_ORDER or np.abs(np.linalg.eigvals(self.transition)).max() >= 1:
             raise InputError(
                 f"The model must be stable and have at most {2 * MAX_ORDER} states. "

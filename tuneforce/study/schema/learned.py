@@ -10,6 +10,8 @@ class Learned(Block):
     """Plausible departures from the study's values, one row each, whose spread the bands carry."""
     drawn: dict[str, Count] = {}
     """The study paths that the columns of `draws` belong to, and how many each has."""
+    sources: list[str] = []
+    """For each row of `draws`, the source of doubt that it stands for."""
     envelope: Numbers | None = None
     """Rows of a sample's number, from 0, and the standard deviation of each transient term."""
     left_out: Numbers | None = None

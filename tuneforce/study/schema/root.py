@@ -111,6 +111,13 @@ class Study(Block):
         return next((force.harmonics.speed for force in self.forces if force.harmonics), None)
 
     @property
+    def has_joint_vectors(self) -> bool:
+        """What was learned on a basis without them must meet that basis again."""
+        if (stated := getattr(self.structure, "joint_vectors", None)) is not None:
+            return bool(stated)
+        return self.tuning.method != "none" and self.structure.correction.stiffness_mixing is None
+
+    @property
     def has_many_records(self) -> bool:
         return self.data is not None and self.data.files is not None
 

@@ -44,6 +44,9 @@ class Modelled(Correctable):
     """Modal, Rayleigh or a matrix; a bare number is a modal ratio. Left out, 1% is assumed."""
     modes: Annotated[Count, Field(le=MAX_MODES)] | None = None
     """How many modes to keep. The default reaches a little above the Nyquist frequency."""
+    joint_vectors: bool | None = None
+    """Whether the basis follows large changes of springs. By default it does, unless the study
+    states `stiffness_mixing` or has `tuning: none`."""
 
 
 class Chain(Modelled):

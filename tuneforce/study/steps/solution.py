@@ -19,15 +19,16 @@ from tuneforce.study.storage.resolving import (
     is_of,
     learned_block,
     resolve,
-    stored_draws,
     stored_left_out,
+    with_stored_draws,
 )
 from tuneforce.systems.components.rotor import RotorHarmonics
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.outcome import Tuned
 from tuneforce.tuning.tune import tune
-from tuneforce.uncertainty.bands import TRUNCATED_MODES, estimate_with_bands
+from tuneforce.uncertainty.bands import TRUNCATED_MODES, bands
+from tuneforce.uncertainty.held_out import Prediction, held_out_predictions
 
 
 def solve(problem: Problem, progress: Progress = silent) -> Solution:
@@ -35,12 +36,18 @@ def solve(problem: Problem, progress: Progress = silent) -> Solution:
     return _estimated(problem, tune_problem(problem, progress), progress)
 
 
-def solve_and_diagnose(problem: Problem, progress: Progress) -> tuple[Solution, Diagnosis]:
+def solve_and_diagnose(
+    problem: Problem, progress: Progress
+) -> tuple[Solution, Diagnosis, dict[str, Prediction]]:
     tuned = tune_problem(problem, progress)
-    return together(
+    solution, checks = together(
         lambda: _estimated(problem, tuned, progress),
-        lambda: diagnose(tuned.estimator, tuned.system, tuned.signals),
+        lambda: (
+            diagnose(tuned.estimator, tuned.system, tuned.signals),
+            held_out_predictions(tuned),
+        ),
     )
+    return solution, *checks
 
 
 def tune_study(
@@ -55,7 +62,7 @@ def tune_study(
     tuned = tune(system, signals, **options, reference=reference, progress=progress)
     if study.learned is None or study.tuning.method != "none":
         return tuned
-    return replace(tuned, draws=stored_draws(study.learned, tuned.system))
+    return with_stored_draws(study.learned, tuned)
 
 
 def tune_problem(problem: Problem, progress: Progress = silent) -> Tuned:
@@ -66,7 +73,7 @@ def tune_problem(problem: Problem, progress: Progress = silent) -> Tuned:
         stale = (each for each in system.components if isinstance(each, RotorHarmonics))
         system = system.with_values({s.path: np.nan for each in stale for s in each.slots(system)})
         tuned = tune(system, problem.signals, problem.estimator, update=False, faults=False)
-        return replace(tuned, draws=stored_draws(learned, tuned.system))
+        return with_stored_draws(learned, tuned)
     tuned = tune_study(study, system, problem.signals, problem.reference, progress)
     stored = stored_left_out(problem.learned, problem.recorded)
     return tuned if stored is None else replace(tuned, left_out=stored)
@@ -83,12 +90,17 @@ def _estimated(problem: Problem, tuned: Tuned, progress: Progress) -> Solution:
     study, outputs = problem.study, tuned.system.outputs
     progress("estimating")
     stresses = [sensor.name for sensor in study.virtual_sensors if sensor.type == "stress"]
-    found = estimate_with_bands(
-        tuned, richer=_richer(problem), stresses=stresses, progress=progress
-    )
+    found, budget, allowance = bands(tuned, tuned.signals, _richer(problem), stresses, progress)
     findings = (*tuned.findings, *start_findings(tuned.estimator, tuned.system, found))
     mean, std = (dict(zip(outputs, np.asarray(x).T, strict=True)) for x in (found.mean, found.std))
-    return Solution(replace(tuned, findings=findings), mean, std, resolved_study(problem, tuned))
+    return Solution(
+        replace(tuned, findings=findings),
+        mean,
+        std,
+        resolved_study(problem, tuned),
+        budget,
+        allowance,
+    )
 
 
 def _richer(problem: Problem) -> ModalModel | None:

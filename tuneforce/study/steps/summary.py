@@ -15,6 +15,7 @@ from tuneforce.io.screening.faults import CODES, stretches
 from tuneforce.quantities import QUANTITIES
 from tuneforce.structures.geometry import geometry, markers
 from tuneforce.structures.modes import Eigensolution
+from tuneforce.study.building.physical_values import named_values
 from tuneforce.study.building.structure import location, quantities_of
 from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.tree import as_tree
@@ -25,7 +26,7 @@ from tuneforce.study.steps.scores import error_details, sizes
 from tuneforce.study.storage.fingerprint import Fingerprint
 from tuneforce.study.storage.result import FORMAT_VERSION
 from tuneforce.systems.system import System
-from tuneforce.tuning.outcome import Tuned
+from tuneforce.tuning.outcome import Fitted, Tuned
 
 _PACKAGES = ("tuneforce", "jax", "jaxlib", "numpy", "scipy", "optax", "pymoo")
 _NOTES_SHOWN = 6
@@ -99,6 +100,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
     """The estimates, and what was learned on the way to them."""
     assert problem.record is not None
     study, tuned, measures = problem.study, solution.tuned, _measures(problem)
+    allowances = dict(zip(solution.system.outputs, np.transpose(solution.allowance), strict=True))
     columns = {"time": problem.record.time_s}
     for name in solution.mean:
         columns |= {name: solution.mean[name], f"{name}_std": solution.std[name]}
@@ -107,6 +109,7 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
             name: measures[name]
             | sizes(problem, solution, name)
             | error_details(problem, solution, name)
+            | {"allowance": allowances[name]}
             for name in study.estimated_quantities
         },
     }
@@ -123,8 +126,24 @@ def solution_section(problem: Problem, solution: Solution) -> Section:
     return replace(learning, summary=summary | learning.summary, tables=tables)
 
 
+def _value_line(fitted: Fitted, given: float, unit: str) -> str:
+    line = f"{fitted.path} is {fitted.value:.4g} {unit}".rstrip()
+    if fitted.standard_error is not None:
+        low, high = _interval(fitted)
+        line += f" (95%: {low:.4g} to {high:.4g})"
+    return f"{line}; the study gave {given:.4g}."
+
+
+def _interval(fitted: Fitted) -> list[float]:
+    """Of a positive value, whose error is in its logarithm."""
+    reach = math.exp(min(1.96 * (fitted.standard_error or 0.0) / fitted.value, 50))
+    return [fitted.value / reach, fitted.value * reach]
+
+
 def tuning_section(study: Study, resolved: Study, tuned: Tuned) -> Section:
-    summary = {
+    named = named_values(study)
+    physical = [fitted for fitted in tuned.fitted if fitted.path in named]
+    summary: dict[str, Any] = {
         "estimator": {"type": study.estimator.type, "smooth": tuned.estimator.smooth}
         | ({"class": type(tuned.estimator)} if isinstance(study.estimator, Own) else {}),
         "priors": {force.name: as_tree(force.prior) for force in resolved.forces if force.prior},
@@ -142,8 +161,12 @@ def tuning_section(study: Study, resolved: Study, tuned: Tuned) -> Section:
             "notes": tuned.notes,
         },
     }
+    for fitted in physical:
+        described = {"given": named[fitted.path][0], "unit": named[fitted.path][1]}
+        summary["learned"][fitted.path] |= described | {"interval": _interval(fitted)}
+    lines = [*tuned.notes[:_NOTES_SHOWN], *(_value_line(x, *named[x.path]) for x in physical)]
     tables = {f"{name.removesuffix('.csv')}.csv": table for name, table in tuned.tables.items()}
-    return Section(summary, tables, findings=tuned.findings, lines=tuned.notes[:_NOTES_SHOWN])
+    return Section(summary, tables, findings=tuned.findings, lines=lines)
 
 
 def _measures(problem: Problem) -> dict[str, dict[str, str]]:

@@ -1,5 +1,6 @@
 """From a tuned system back to a study that states all of it, and from there to the same bands."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ def resolve(study: Study, system: System, learned: Learned | None = None) -> Stu
             sensors[slot.subject][slot.name] = value
         elif slot.role == "correlation":
             changes["noise.correlation"] = _correlation(study, system)
+        elif slot.owner == "structure" and not path.startswith("structure.correction."):
+            changes.setdefault("structure.correction.values", {})[path] = value
         elif slot.owner == "structure" and slot.labels:
             changes[path] = dict(zip(slot.labels, value, strict=True))
         elif slot.owner != "force":
@@ -53,6 +56,7 @@ def resolve(study: Study, system: System, learned: Learned | None = None) -> Stu
         changes["noise.hum"] = tones_stated
     if system.has_matrices:
         changes["structure.modes"] = system.modal_model.mode_count
+        changes["structure.joint_vectors"] = study.has_joint_vectors
         if study.structure.update == "auto":
             changes["structure.update"] = "none"
     changes |= {"sensors": list(sensors.values()), "tuning": {"method": "none"}}
@@ -85,6 +89,7 @@ def learned_block(tuned: Tuned, signals: Signals) -> Learned | None:
     if columns:
         stated["draws"] = np.hstack(list(columns.values()))
         stated["drawn"] = {path: departures.shape[1] for path, departures in columns.items()}
+        stated["sources"] = list(tuned.sources)
     if (envelope := tuned.signals.envelope) is not None:
         samples = np.asarray(envelope.blocks)[:, None] * BLOCK + np.arange(BLOCK)
         std = np.asarray(envelope.std)
@@ -107,7 +112,13 @@ def _checksum(signals: Signals) -> np.ndarray:
     return np.array([len(signals), *(ramp @ square for square in squares)])
 
 
-def stored_draws(learned: Learned, system: System) -> Float[np.ndarray, "draw value"]:
+def with_stored_draws(learned: Learned, tuned: Tuned) -> Tuned:
+    draws = _stored_draws(learned, tuned.system)
+    sources = learned.sources if len(learned.sources) == len(draws) else ()
+    return replace(tuned, draws=draws, sources=tuple(sources))
+
+
+def _stored_draws(learned: Learned, system: System) -> Float[np.ndarray, "draw value"]:
     """The draws of `learned_block`, for those paths that the system still has."""
     if learned.draws is None:
         return np.zeros((0, system.layout.size))

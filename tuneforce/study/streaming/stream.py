@@ -34,6 +34,7 @@ from tuneforce.study.streaming.screened import ScreenedFilter, make_screen
 from tuneforce.systems.readings import response_per_reading
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_causal, as_stationary, with_channels, with_strength_of
+from tuneforce.uncertainty.allowance import Allowance
 
 STATE_VERSION = 1
 _MAX_STATE_BYTES = 1 << 30
@@ -97,10 +98,13 @@ class Stream:
         system, gains = _counting_responses(system, spots)
         self._line = DelayLine(system.shifts)
         self._filter = LiveFilter(build_estimator(study.estimator), system)
+        estimates = result.summary.get("estimates", {})
+        stored = [estimates.get(name, {}).get("allowance", (0, 0)) for name in system.outputs]
+        self._allowance = Allowance(*np.array(stored, dtype=float).T)
         self.findings: deque[Finding] = deque(maxlen=_MOST_FINDINGS)
         self._screened = None
         if screen:
-            peaks = {name: own["peak"] or 0.0 for name, own in result.summary["estimates"].items()}
+            peaks = {name: own["peak"] or 0.0 for name, own in estimates.items()}
             own_screen = make_screen(system, peaks, self.findings.append)
             self._screened = ScreenedFilter(self._filter, own_screen)
         self._damage = LiveDamage(
@@ -125,6 +129,7 @@ class Stream:
         values = self._line.push((readings - self._offset) * self._scale)
         live = self._screened or self._filter
         estimate = live.step(values) if values.ndim == 1 else live.run(values)
+        estimate = Estimate(estimate.mean, self._allowance.widened(estimate.mean, estimate.std))
         self.samples += 1 if values.ndim == 1 else len(values)
         if not self._damage.places:
             return estimate

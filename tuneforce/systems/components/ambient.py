@@ -52,7 +52,7 @@ class AmbientLoad(Fault):
     """
 
     code, order, mimics_model_error = "unlisted_load", 7, True
-    yields_to = ()
+    yields_to, widens_bands = (), "a load that is not listed"
     std: Any = tunable("spread")
     lower_hz: Any = tunable("frequency")
     lower_damping_ratio: Any = tunable("damping")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.declarations import Owner, Slot, tunable
+from tuneforce.findings import Finding
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.components.base import Component
 from tuneforce.systems.values import Parameter
@@ -33,6 +35,8 @@ class Correction(Component):
     order: ClassVar[int] = 2
     name: ClassVar[str]
     description: ClassVar[str] = "a correction of its own"
+    # Of one entry, by its label.
+    entry_description: ClassVar[str] = "{}"
     # The spread in a typical model, before the record is seen. None leaves it to the user.
     typical_spread: ClassVar[float | None] = None
     additive: ClassVar[bool] = False
@@ -52,6 +56,12 @@ class Correction(Component):
     uneven: ClassVar[bool] = False
     # Its typical spread is that which this other correction proves to have.
     follows: ClassVar[str | None] = None
+    # It stands for a few physical things, and so is tried before those that have many entries.
+    physical: ClassVar[bool] = False
+    # It describes in modes what a structure with members has in its parts.
+    modal: ClassVar[bool] = False
+    # It cannot be negative.
+    one_sided: ClassVar[bool] = False
 
     value: Any = tunable("correction")
 
@@ -65,6 +75,10 @@ class Correction(Component):
 
     def labels(self, system: System) -> tuple[str, ...]:
         return ()
+
+    def priors(self) -> tuple[Correction, ...]:
+        """Corrections of this one's value that share its entries out, each with its own prior."""
+        return (self,)
 
     def stated_spread(self, system: System, uncertainty: float) -> float | None:
         """Its spread where each part's stiffness, or else each mode's, is this uncertain."""
@@ -89,6 +103,20 @@ def _elastic(model: Any) -> Any:
     """Of each basis vector. In NumPy where it can be, as a system is also built under `jit`."""
     library = np if isinstance(model.stiffness, np.ndarray) else jnp
     return library.diag(model.stiffness) > 0
+
+
+def _has_drag(model: Any) -> Any:
+    """Whether dashpots to the ground brake a rigid motion, as a shaft's bearings do."""
+    rigid, own = ~_elastic(model)[: model.mode_count], model.damping.diagonal()
+    return (own * rigid > 1e-9 * own.max()).any()
+
+
+def _drag(model: ModalModel) -> Float[Array, "mode mode"]:
+    """The part of the damping that a rigid motion feels: C less its Schur complement."""
+    rigid = jnp.diag(model.stiffness)[: model.mode_count] == 0
+    felt, own = model.damping * rigid, model.damping * jnp.outer(rigid, rigid)
+    ridge = jnp.diag(jnp.where(rigid, 1e-12 * jnp.trace(own) + 1e-300, 1.0))
+    return felt @ jnp.linalg.solve(own + ridge, felt.T)
 
 
 def _half_mixing(lower: Float[Array, "n n"]) -> Float[Array, "n n"]:
@@ -117,10 +145,38 @@ class MassScale(Correction):
 @dataclass(frozen=True)
 class DampingScale(Correction):
     name, description = "damping_scale", "the overall damping"
-    order, typical_spread, largest = 3, 0.3, 5.0
+    order, typical_spread, largest, physical = 3, 0.3, 5.0, True
+
+    def uncertain(self, system: System) -> np.ndarray:
+        return super().uncertain(system) & ~_has_drag(system.structure)
 
     def correct(self, model: ModalModel, system: System) -> ModalModel:
         return replace(model, damping=self.value * model.damping)
+
+
+@dataclass(frozen=True)
+class InternalDampingScale(Correction):
+    """Of a structure with drag. At a steady speed no record can tell the drag from a load, so it
+    is held as given, and the estimated loads are those that act beside it."""
+
+    name, description = "internal_damping_scale", "the internal damping"
+    order, typical_spread, largest, physical = 3, 0.3, 5.0, True
+
+    def uncertain(self, system: System) -> np.ndarray:
+        return _has_drag(system.structure)
+
+    def correct(self, model: ModalModel, system: System) -> ModalModel:
+        if not model.has_rigid_modes:
+            return model
+        internal = model.damping - _drag(model)
+        return replace(model, damping=model.damping + (self.value - 1) * internal)
+
+    def findings(self, system: System, scales: Scales, learned: Collection[str]) -> list[Finding]:
+        message = (
+            "The damping to the ground is held as given, since at a steady speed no record can "
+            "tell it from a load. Any error in it is in the loads' mean, and not in their bands."
+        )
+        return [Finding("assumed", message, level="note")] * bool(self.uncertain(system))
 
 
 @dataclass(frozen=True)
@@ -142,12 +198,96 @@ class StiffnessFactors(_OfParts):
     def stated_spread(self, system: System, uncertainty: float) -> float | None:
         return uncertainty
 
+    def priors(self) -> tuple[Correction, ...]:
+        return _MemberFactors(), _SpringFactors()
+
     def correct(self, model: ModalModel, system: System) -> ModalModel:
         change = jnp.tensordot(self.value - 1, model.stiffness_parts, 1)
         shapes = model.shapes
         if model.force_parts is not None:
             shapes = shapes + jnp.tensordot(self.value - 1, model.force_parts, (0, 1))
         return replace(model, stiffness=model.stiffness + change, shapes=shapes)
+
+
+@dataclass(frozen=True)
+class _MemberFactors(StiffnessFactors):
+    description = "single members' stiffness"
+    entry_description = "the stiffness of {}"
+
+    def uncertain(self, system: System) -> np.ndarray:
+        model = system.modal_model
+        return np.asarray(
+            super().uncertain(system) & ~np.isin(model.part_names, model.spring_parts)
+        )
+
+
+@dataclass(frozen=True)
+class _SpringFactors(StiffnessFactors):
+    """Soil, bearings and joints are known to a factor of two or so."""
+
+    description = "the springs' stiffness"
+    entry_description = "the spring {}"
+    typical_spread, largest, suspect, uneven, physical = 0.35, 20.0, 3.0, False, True
+
+    def stated_spread(self, system: System, uncertainty: float) -> float | None:
+        return max(uncertainty, self.typical_spread)
+
+    def uncertain(self, system: System) -> np.ndarray:
+        model = system.modal_model
+        return np.asarray(super().uncertain(system) & np.isin(model.part_names, model.spring_parts))
+
+
+@dataclass(frozen=True)
+class PointMassFactors(Correction):
+    """What stands on a structure is weighed less often than its steel."""
+
+    name, description = "point_mass_factors", "the added masses"
+    entry_description = "the mass at node {}"
+    order, typical_spread, largest, reach, suspect, physical = 0, 0.12, 4.0, 3.0, 1.0, True
+
+    def labels(self, system: System) -> tuple[str, ...]:
+        return system.modal_model.mass_names
+
+    def uncertain(self, system: System) -> np.ndarray:
+        shares = system.modal_model.point_masses
+        return np.zeros(0, bool) if shares is None else shares.any(axis=(1, 2))  # type: ignore[return-value]
+
+    def correct(self, model: ModalModel, system: System) -> ModalModel:
+        if model.point_masses is None:
+            return model
+        return replace(
+            model, mass=model.mass + jnp.tensordot(self.value - 1, model.point_masses, 1)
+        )
+
+
+@dataclass(frozen=True)
+class ClampFlexibility(Correction):
+    """No clamp is rigid. Each yields so that the mode it affects most gains this share of its
+    flexibility:  K⁻¹ becomes K⁻¹ + Σ c g gᵀ,  with g the influence function of its moment."""
+
+    name, description = "clamp_flexibility", "the clamps' flexibility"
+    entry_description = "the clamp {}"
+    order, typical_spread, additive, one_sided, reach, suspect = 4, 0.04, True, True, 1.0, 1.0
+    physical = True
+
+    def labels(self, system: System) -> tuple[str, ...]:
+        return system.modal_model.clamp_names
+
+    def uncertain(self, system: System) -> np.ndarray:
+        return np.ones(len(self.labels(system)), dtype=bool)
+
+    def slots(self, system: System) -> tuple[Slot, ...]:
+        return (replace(super().slots(system)[0], bounds=(0.0, 3.0)),)
+
+    def correct(self, model: ModalModel, system: System) -> ModalModel:
+        if (influence := model.clamp_influence) is None or model.clamp_shapes is None:
+            return model
+        moments = influence @ model.stiffness
+        coupled = jnp.eye(len(moments)) + self.value[:, None] * (moments @ influence.T)
+        turns = -jnp.linalg.solve(coupled, self.value[:, None] * moments)
+        # What is left of q once the clamps' own turning is taken out deforms the clamped model.
+        shapes = model.shapes + (model.clamp_shapes + model.shapes @ influence.T) @ turns
+        return replace(model, stiffness=model.stiffness + moments.T @ turns, shapes=shapes)
 
 
 @dataclass(frozen=True)
@@ -162,6 +302,7 @@ class MassFactors(_OfParts):
 class FrequencyFactors(Correction):
     name, description = "frequency_factors", "single natural frequencies"
     typical_spread, largest, reach, suspect, uneven = 0.012, 1.25, 1.3, 0.15, True
+    modal = True
 
     def uncertain(self, system: System) -> np.ndarray:
         return _elastic(system.structure)[: system.modal_model.mode_count]
@@ -180,7 +321,8 @@ class DampingFactors(Correction):
     typical_spread, largest, flexible = 0.2, 3.0, True
 
     def uncertain(self, system: System) -> np.ndarray:
-        return _elastic(system.structure)[: system.modal_model.mode_count]
+        model = system.modal_model
+        return _elastic(model)[: model.mode_count] & ~_has_drag(model)
 
     def correct(self, model: ModalModel, system: System) -> ModalModel:
         roots = jnp.sqrt(self.value)
@@ -194,12 +336,12 @@ class _Mixing(Correction):
     shapes, whether the sensors see that or not."""
 
     order, typical_spread, additive, reach, suspect = 1, 0.012, True, 0.3, 0.25
-    flexible, uneven, follows = True, True, "frequency_factors"
+    flexible, uneven, modal, follows = True, True, True, "frequency_factors"
 
 
 @dataclass(frozen=True)
 class StiffnessMixing(_Mixing):
-    name, description, most_entries = "stiffness_mixing", "the modes' coupling by stiffness", 140
+    name, description, most_entries = "stiffness_mixing", "the stiffness distribution", 140
 
     def uncertain(self, system: System) -> np.ndarray:
         elastic = _elastic(system.structure)
@@ -220,7 +362,7 @@ class StiffnessMixing(_Mixing):
 
 @dataclass(frozen=True)
 class MassMixing(_Mixing):
-    name, description, most_entries = "mass_mixing", "the modes' coupling by mass", 70
+    name, description, most_entries = "mass_mixing", "the mass distribution", 70
 
     def uncertain(self, system: System) -> np.ndarray:
         return np.tri(system.modal_model.mode_count, dtype=bool)
@@ -240,4 +382,7 @@ CORRECTIONS = (
     DampingFactors(),
     StiffnessMixing(),
     MassMixing(),
+    PointMassFactors(),
+    ClampFlexibility(),
+    InternalDampingScale(),
 )

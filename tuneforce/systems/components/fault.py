@@ -75,6 +75,8 @@ class Fault(SensorError):
     code: ClassVar[str]
     # A wrong model looks much like it, so it is sought only once the model has been corrected.
     mimics_model_error: ClassVar[bool] = False
+    # Its name as a source of doubt, if its states take from what the record says of the forces.
+    widens_bands: ClassVar[str] = ""
     # The faults that can pass for it. It waits while one of these is proposed.
     yields_to: ClassVar[tuple[str, ...]] = ("unlisted_load",)
     # It could take the place of a static force.

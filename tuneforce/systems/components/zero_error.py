@@ -38,7 +38,7 @@ class _ZeroError(Fault):
     """Sensors that cannot be told apart share one size, relative to their signals. Fitted apart,
     one would take all of the error, and the band would hide the doubt about the static load."""
 
-    hides_statics = True
+    hides_statics, widens_bands = True, "the sensors' zeros"
     # The field that holds its size.
     size: ClassVar[str]
     advice: ClassVar[str]

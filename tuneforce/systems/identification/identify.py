@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from tuneforce.errors import InputError
 from tuneforce.progress import Progress, silent
+from tuneforce.systems.identification.inversion import force_errors
 from tuneforce.systems.identification.misfit import misfit
 from tuneforce.systems.identification.model import PoleModel
 from tuneforce.systems.identification.resonances import resonances
@@ -40,6 +41,8 @@ class Identification:
     # What each channel reads at zero force, in the first record.
     offsets: Float[np.ndarray, " channel"]
     refinement_steps: int
+    # The same for the forces, estimated from the channels.
+    force_errors: Float[np.ndarray, " force"]
 
     @property
     def plant(self) -> Plant:
@@ -141,4 +144,5 @@ def identify(
         validation.errors(),
         _offsets(model, stretches[0] / scale) * scale[count:],
         chosen.steps,
+        force_errors(validation),
     )

@@ -18,7 +18,7 @@ from tuneforce.tuning.automatic.force_terms import DEFAULT_PRIOR
 from tuneforce.tuning.automatic.likelihood import Likelihood
 from tuneforce.tuning.automatic.model_error import Kind, most_telling_first, weigh
 from tuneforce.tuning.automatic.policy import Policy
-from tuneforce.tuning.automatic.posterior import Expansion, climb, expand
+from tuneforce.tuning.automatic.posterior import Expansion, climb, expand, temperature_at
 from tuneforce.tuning.automatic.proposals import proposed_terms
 from tuneforce.tuning.automatic.static_loads import (
     TIED_FIELDS,
@@ -72,7 +72,7 @@ class Fit:
         self.kinds: list[Kind] = []
         self.applied: set[str] = set()
         self.history: list[float] = []
-        self.converged, self.broke_down = True, False
+        self.converged, self.broke_down, self.temperature = True, False, 1.0
 
     @property
     def signals(self) -> Signals:
@@ -171,11 +171,27 @@ class Fit:
             information = expand(self.likelihood, self.system, self.variances).information
             self.climb(stage, Space(self.system, self.variances), information, steps, 1.0)
 
-    def weigh(self) -> None:
+    def weigh(self, rounds: int = 1) -> None:
         """Take the curvature here, and with it the evidence for each kind of correction."""
         examined = [*self.variances, *(kind.parameter() for kind in self.kinds)]
         self._expansion = expand(self.likelihood, self.system, examined)
-        self.kinds = weigh(self.system, self.variances, self.kinds, self.expansion, self.policy)
+        if self.policy.tempers:
+            whitened = np.asarray(self.likelihood.innovations(self.system).whitened)
+            spreads = [1.0] * len(self.variances) + [max(k.spread, k.typical) for k in self.kinds]
+            precision = np.array(spreads)[self.expansion.space.owner] ** -2.0
+            self.temperature = temperature_at(self.expansion, whitened, precision)
+        arguments = self.expansion, self.policy, self.temperature
+        for _ in range(rounds):
+            self.kinds = weigh(self.system, self.variances, self.kinds, *arguments)
+        if __import__("os").environ.get("DBG"):
+            print(
+                "T %.1f" % self.temperature,
+                " ".join(
+                    f"{k.name}{'+' if k.supported else ''}{'*' if k.name in self.applied else ''}={k.spread:.3f}"
+                    for k in self.kinds
+                ),
+                "%.0f" % self.likelihood(self.system),
+            )
 
     def climb_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> None:
         """Fit the corrections that have the evidence, together with noise and priors."""

@@ -19,8 +19,11 @@ from tuneforce.tuning.automatic.laplace import coordinate_errors, draw_departure
 from tuneforce.tuning.automatic.model_error import Kind, open_kinds
 from tuneforce.tuning.automatic.policy import Policy
 from tuneforce.tuning.automatic.stages import fit_fully, fit_roughly
-from tuneforce.tuning.outcome import Fitted, Tuned
+from tuneforce.tuning.outcome import NEARBY, Fitted, Tuned
 from tuneforce.tuning.parameters import Space
+
+# Nothing climbs between them, but a spread grows only step by step.
+_WEIGHINGS = 4
 
 
 def _fit_with_faults(
@@ -58,12 +61,16 @@ def learn(
     update: bool = True,
     uncertainty: float | None = None,
     faults: Collection[str] = CODES,
+    doubts: bool = True,
     causal: bool = False,
     seed: int = 0,
     policy: Policy = Policy(),  # noqa: B008
     progress: Progress = silent,
 ) -> Tuned:
-    """Learn whatever the system leaves out. A `causal` estimator is given no transient terms."""
+    """Learn whatever the system leaves out. A `causal` estimator is given no transient terms.
+
+    Without `update` no correction is made. With `doubts` the draws carry them all the same.
+    """
     kinds, codes = open_kinds(system, uncertainty) if update else [], set(faults)
     given = system
     # Only a sensor to spare can contradict the others.
@@ -72,8 +79,7 @@ def learn(
     if not (kinds or lacks_hits or system.missing()):
         return Tuned.as_stated(system, signals)
 
-    if kinds and _shows_curvature(system) and not causal:
-        system = with_components(system, [SmoothHold()])
+    system = with_smooth_hold(system) if kinds and not causal else system
     window, stated = long_records.liveliest_window(system, signals), set(system.stated())
     excerpt = signals.cut(window)
 
@@ -88,7 +94,10 @@ def learn(
         plain = learn(given, signals, update=False, faults=(), **options)
         return replace(plain, findings=(finding, *plain.findings))
     progress("Weighing what stays uncertain")
-    parameters, departures = draw_departures(fit, seed)
+    if doubts and not update and (unmade := open_kinds(given, uncertainty)):
+        fit.examine(unmade)
+        fit.weigh(rounds=_WEIGHINGS)
+    parameters, departures, sources = draw_departures(fit, seed)
     errors, recorded = coordinate_errors(fit), signals
     signals = signals.aligned(fit.system.shifts)
     if len(fit.signals) < len(signals):
@@ -96,7 +105,10 @@ def learn(
     else:
         signals = replace(signals, envelope=fit.signals.envelope)
     drawn, space = Space(fit.system, parameters), fit.space
-    draws = np.array([_settled(fit, row) for row in drawn.values(drawn.start + departures)])
+    # A stratified draw is long, so only its direction is taken where the values are.
+    centre = _settled(fit, drawn.values(drawn.start))
+    nearby = [_settled(fit, row) for row in drawn.values(drawn.start + NEARBY * departures)]
+    draws = centre + (np.reshape(nearby, (-1, len(centre))) - centre) / NEARBY
     system = replace(fit.system, values=_settled(fit, fit.system.values))
     space = Space(system, space.parameters)
 
@@ -114,6 +126,7 @@ def learn(
         pruned,
         replace(recorded.aligned(pruned.shifts), envelope=signals.envelope),
         kept_draws,
+        sources=sources,
         fitted=_renamed(space.fitted(space.start, errors), moved),
         history=tuple(fit.history),
         converged=fit.converged,
@@ -127,16 +140,15 @@ def learn(
     )
 
 
-def _shows_curvature(system: System) -> bool:
-    """What forces do between samples shows in accelerometers.
+def with_smooth_hold(system: System) -> System:
+    """Where the record can tell what the forces do between samples, which accelerometers show.
 
     It takes two sensors to spare, as the first goes to the model's correction.
     """
     is_seen = 2 in map(system.derivative, system.sensors)
     has_spare = len(system.sensors) - 1 > len(system.unknown_forces) > 0
-    return (
-        is_seen and has_spare and system.hold == "first" and "hold_smoothing" not in system.layout
-    )
+    is_open = system.hold == "first" and "hold_smoothing" not in system.layout
+    return with_components(system, [SmoothHold()]) if is_seen and has_spare and is_open else system
 
 
 def _settled(fit: Fit, values: Any) -> Any:

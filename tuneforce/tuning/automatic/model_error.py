@@ -22,6 +22,8 @@ _RATIOS = np.exp(np.linspace(-5, 2.5, 61))
 _LOG_PRIOR = -((np.log(_RATIOS) / 0.8) ** 2) / 2
 _LOG_PRIOR -= np.logaddexp.reduce(_LOG_PRIOR)
 _ODDS_OF_EXACT = 0.5
+# Of a correction in modes, where the structure's parts can say the same.
+_ODDS_OF_EXACT_BESIDE_PARTS = 5.0
 # A spread that follows another is typically no less than this.
 _LEAST_FOLLOWING = 0.002
 
@@ -36,10 +38,13 @@ class Kind:
     spread: float
     stated: bool = False
     supported: bool = False
+    # The likelihood counts for so many times less in it. See `curvature.temperature`.
+    temperature: float = 1.0
+    odds_of_exact: float = _ODDS_OF_EXACT
 
     @property
     def name(self) -> str:
-        return self.correction.name
+        return type(self.correction).__name__
 
     @property
     def path(self) -> str:
@@ -66,22 +71,26 @@ class Kind:
 
     def parameter(self, entries: Sequence[int] | None = None) -> Parameter:
         chosen = tuple(self.entries[: self.fitted] if entries is None else entries)
-        most = self.correction.largest
-        return Parameter(self.path, most and 1 / most, most, self.spread, self.neutral, chosen)
+        most, spread = self.correction.largest, self.spread / self.temperature**0.5
+        least = 0.0 if self.correction.one_sided else most and 1 / most
+        return Parameter(self.path, least, most, spread, self.neutral, chosen)
 
 
 def open_kinds(system: System, uncertainty: float | None) -> list[Kind]:
     """The corrections that are left out. `uncertainty` is the relative error of each part's
     stiffness or, without parts, of each mode's."""
     kinds = []
-    for correction in system.corrections:
+    for correction in (each for whole in system.corrections for each in whole.priors()):
         left_out = np.isnan(np.asarray(system.values)[system.layout.find(correction.path)[1]])
         entries = tuple(np.flatnonzero(left_out & np.ravel(correction.uncertain(system))).tolist())
         if entries and correction.typical_spread:
             stated = uncertainty and correction.stated_spread(system, uncertainty)
             fitted = min(len(entries), correction.most_entries or len(entries))
             spread = stated or correction.typical_spread
-            kinds.append(Kind(correction, entries, fitted, spread, bool(stated)))
+            kind = Kind(correction, entries, fitted, spread, bool(stated))
+            if correction.modal and system.modal_model.is_made_of_parts:
+                kind = replace(kind, odds_of_exact=_ODDS_OF_EXACT_BESIDE_PARTS)
+            kinds.append(kind)
     return kinds
 
 
@@ -99,6 +108,7 @@ def weigh(
     kinds: Sequence[Kind],
     expansion: Expansion,
     policy: Policy,
+    temperature: float = 1.0,
 ) -> list[Kind]:
     """Update each kind's spread and support. The expansion covers `others`, then the kinds."""
     space = Space(system, [*others, *(kind.parameter() for kind in kinds)])
@@ -106,7 +116,8 @@ def weigh(
     # Expanded about no correction, and about the other values as they are.
     linear = expansion.gradient + H @ np.where(owner >= 0, expansion.space.start, 0.0)
     linear[owner < 0] -= expansion.gradient[owner < 0]
-    kinds = list(kinds)
+    kinds = [replace(kind, temperature=temperature) for kind in kinds]
+    H, linear = H / temperature, linear / temperature
 
     def judge(number: int, present: Sequence[int]) -> tuple[float, float]:
         """One kind's spread and log Bayes factor, with the other present ones integrated out."""
@@ -119,15 +130,20 @@ def weigh(
         bridge = H[np.ix_(own, rest)]
         through = bridge @ covariance(H[np.ix_(rest, rest)] + np.diag(precision[rest]))
         strengths, axes = np.linalg.eigh(H[np.ix_(own, own)] - through @ bridge.T)
-        pulls = axes.T @ (linear[own] - through @ linear[rest])
+        pulls = linear[own] - through @ linear[rest]
+        pulls = axes.T @ (np.maximum(pulls, 0) if kinds[number].correction.one_sided else pulls)
         return _evidence(
             kinds[number], _typical(kinds[number], kinds, policy), np.maximum(strengths, 0), pulls
         )
 
-    present, readings = list(range(len(kinds))), expansion.sensitivities.shape[1]
+    present = list(range(len(kinds)))
+    readings = expansion.sensitivities.shape[1] / temperature
     is_uneven = any(kind.supported for kind in kinds if kind.correction.uneven)
     # Far from the optimum the expansion overstates, so a spread may only grow step by step.
-    limits = [policy.spread_growth * max(kind.spread, kind.typical) for kind in kinds]
+    limits = [
+        policy.spread_growth ** (1 + 2 * kind.correction.physical) * max(kind.spread, kind.typical)
+        for kind in kinds
+    ]
     for number in 3 * present:
         spread = min(judge(number, present)[0], limits[number])
         kinds[number] = replace(kinds[number], spread=spread)
@@ -143,7 +159,7 @@ def weigh(
     return [replace(kind, supported=number in present) for number, kind in enumerate(kinds)]
 
 
-def _least_evidence(kind: Kind, readings: int, is_uneven: bool, policy: Policy) -> float:
+def _least_evidence(kind: Kind, readings: float, is_uneven: bool, policy: Policy) -> float:
     """The logarithm of the Bayes factor from which a kind is applied."""
     if kind.stated:
         return 0.0
@@ -154,7 +170,7 @@ def _least_evidence(kind: Kind, readings: int, is_uneven: bool, policy: Policy) 
 
 
 def _typical(kind: Kind, kinds: Sequence[Kind], policy: Policy) -> float:
-    leaders = [other.spread for other in kinds if other.name == kind.correction.follows]
+    leaders = [other.spread for other in kinds if other.correction.name == kind.correction.follows]
     return max(leaders[0], _LEAST_FOLLOWING) if leaders and policy.spreads_follow else kind.typical
 
 
@@ -169,5 +185,5 @@ def _evidence(
     if kind.stated:
         return kind.spread, float(evidence[0])
     bayes_factor = np.logaddexp.reduce(evidence + _LOG_PRIOR)
-    weights = np.exp(evidence + _LOG_PRIOR - np.logaddexp(bayes_factor, np.log(_ODDS_OF_EXACT)))
+    weights = np.exp(evidence + _LOG_PRIOR - np.logaddexp(bayes_factor, np.log(kind.odds_of_exact)))
     return max(float(weights @ spreads), 1e-3 * kind.typical), float(bayes_factor)

@@ -67,6 +67,8 @@ class Policy:
     # -- Corrections --
     # The logarithm of the Bayes factor from which a correction is made.
     support: float = 4.0
+    # Whether the evidence counts for less where the innovations are coloured.
+    tempers: bool = True
     # Far from the optimum the expansion overstates, so a spread grows by at most this per round.
     spread_growth: float = 1.5
     # Sampling, truncation and the shape of a prior leave a slight misfit in any model. A flexible

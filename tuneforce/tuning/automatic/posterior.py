@@ -11,7 +11,14 @@ from tuneforce.kalman.model import Innovations
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.hits import EnvelopeSpace
 from tuneforce.tuning.automatic.likelihood import Likelihood
-from tuneforce.tuning.curvature import Matrix, Vector, products, sensitivities
+from tuneforce.tuning.curvature import (
+    Matrix,
+    Vector,
+    covariance,
+    products,
+    sensitivities,
+    temperature,
+)
 from tuneforce.tuning.parameters import Parameter, Space
 from tuneforce.tuning.searches.lbfgs import Minimum, minimise
 
@@ -33,6 +40,13 @@ class Expansion(NamedTuple):
         index = {label: number for number, label in enumerate(self.space.labels)}
         rows = [index[label] for label in space.labels]
         return self.information[np.ix_(rows, rows)]
+
+
+def temperature_at(expansion: Expansion, whitened: np.ndarray, precision: Vector) -> float:
+    """Of the misfit that would be left after a full step in all the examined values."""
+    step = covariance(expansion.information + np.diag(precision)) @ expansion.gradient
+    change = step.astype(np.float32) @ expansion.sensitivities[:, : whitened.size]
+    return min(temperature(whitened), temperature(whitened + change.reshape(whitened.shape)))
 
 
 def expand(

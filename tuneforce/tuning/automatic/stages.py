@@ -42,6 +42,14 @@ def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
 
 def correct(fit: Fit, kinds: list[Kind]) -> None:
     """In a large model each entry is dear, so the many are examined only if a few look wrong."""
+    # A wrong spring or clamp bends every mode, and any flexible correction would take a share.
+    if sum(kind.correction.physical for kind in kinds) > 1:
+        fit.examine([kind for kind in kinds if kind.correction.physical])
+        fit.weigh()
+        if any(kind.supported for kind in fit.kinds if kind.correction.physical):
+            fit.climb_all(_MODEL)
+            _settle(fit, _MODEL)
+        kinds = [kind for kind in kinds if not kind.correction.physical]
     if not (fit.likelihood.is_large and kinds):
         fit.examine(kinds)
         _settle(fit, _MODEL if kinds else _PRIORS)

@@ -68,7 +68,9 @@ def _catalogue(system: System) -> Iterator[tuple[list[str], Match]]:
     for slot in slots:
         path = CORRELATION if slot.role == "correlation" else slot.path
         if not slot.shape:
-            yield [path], Match(path, path, 0)
+            # A list of a structure's values goes by its own name too.
+            listed = re.sub(r"\.\d+$", "", path) if slot.owner == "structure" else path
+            yield [path, listed], Match(path, path, 0)
             continue
         for entry, names in _entries(slot):
             paths = [f"{path}.{name}" for name in names]
@@ -84,7 +86,7 @@ def _catalogue(system: System) -> Iterator[tuple[list[str], Match]]:
 def matches(system: System, path: str) -> list[Match]:
     """What a path means, each value once. `*` stands for any text."""
     catalogue = list(_catalogue(system))
-    found = [match for paths, match in catalogue if any(_fits(path, known) for known in paths)]
+    found = [match for paths, match in catalogue if any(fits(path, known) for known in paths)]
     taken: set[int] = set()
     distinct = []
     for match in found:
@@ -98,7 +100,7 @@ def matches(system: System, path: str) -> list[Match]:
     raise InputError(f"'{path}' matches no parameter. The nearest are {', '.join(nearest)}.")
 
 
-def _fits(pattern: str, path: str) -> bool:
+def fits(pattern: str, path: str) -> bool:
     return fnmatch.fnmatchcase(path, re.sub(r"[\[?]", r"[\g<0>]", pattern))
 
 

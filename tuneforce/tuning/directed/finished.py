@@ -9,7 +9,7 @@ from tuneforce.systems.components.noise import noise_correlation
 from tuneforce.tuning.curvature import DRAWS, WIDEST_LOG_SPREAD, Matrix, covariance, laplace_draws
 from tuneforce.tuning.directed.standard_errors import jackknife_cov, precision
 from tuneforce.tuning.objectives import NegativeLogLikelihood, Objective
-from tuneforce.tuning.outcome import Fitted, Tuned
+from tuneforce.tuning.outcome import NEARBY, NOISE, Fitted, Tuned
 from tuneforce.tuning.parameters import Point, Space
 from tuneforce.tuning.searches.search import Found
 
@@ -60,19 +60,24 @@ class Finished:
             for own, name, value, error, has in rows
         ]
 
-    def draws(self, earlier: np.ndarray, cov: Matrix, seed: int) -> np.ndarray:
-        """Earlier draws, with the searched values drawn anew: only the likelihood says how."""
+    def draws(self, earlier: Tuned, cov: Matrix, seed: int) -> tuple[np.ndarray, tuple[str, ...]]:
+        """The earlier draws of the other values, and new ones of those that the likelihood set."""
         space, point = self.space, self.found.point
-        points = np.tile(point, (len(earlier), 1))
+        moved = earlier.moved_to(space.system_at(point))
+        centre = np.where(
+            np.isnan(space.values(point)), space.system.layout.defaults, space.values(point)
+        )
+        searched = np.nan_to_num(space.values(point + 1)) != np.nan_to_num(space.values(point))
+        groups = [np.nan_to_num(moved.draws - centre) * ~searched]
+        sources = earlier.sources or (NOISE,) * len(earlier.draws)
         if isinstance(self.objective, NegativeLogLikelihood):
             shrink = np.minimum(1, WIDEST_LOG_SPREAD / np.sqrt(np.diag(cov)))
-            rng, count = np.random.default_rng(seed), len(earlier) or DRAWS
-            points = point + laplace_draws(cov * np.outer(shrink, shrink), rng, count)
-        drawn = space.values(np.clip(points, space.lower, space.upper))
-        if not len(earlier):
-            return drawn
-        searched = np.nan_to_num(space.values(point + 1)) != np.nan_to_num(space.values(point))
-        return np.where(searched | np.isnan(earlier), drawn, earlier)
+            rng, count = np.random.default_rng(seed), min(len(point), DRAWS)
+            steps = NEARBY * laplace_draws(cov * np.outer(shrink, shrink), rng, count)
+            groups.append(np.nan_to_num(space.values(point + steps) - centre) / NEARBY)
+            sources += ("the searched values",) * count
+        scaled = [group * np.sqrt(len(sources) / max(len(group), 1)) for group in groups]
+        return centre + np.vstack(scaled), sources
 
     def tables(self) -> dict[str, dict[str, np.ndarray]]:
         figures = self.objective.figure(self.found.history)
@@ -99,10 +104,12 @@ class Finished:
         fitted = self.fitted(cov)
         moved = {*self.names, *self.space.labels}
         moved |= {path for parameter in self.space.parameters for path in parameter.together}
+        draws, sources = self.draws(earlier, cov, seed)
         return replace(
             earlier,
             system=self.space.system_at(self.found.point),
-            draws=self.draws(earlier.draws, cov, seed),
+            draws=draws,
+            sources=sources,
             fitted=(*(old for old in earlier.fitted if old.path not in moved), *fitted),
             history=tuple(self.objective.figure(self.found.history).tolist()),
             objective=self.objective_name,

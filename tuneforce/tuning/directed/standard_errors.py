@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from tuneforce.compilation import compiled
 from tuneforce.kalman.model import Innovations
-from tuneforce.tuning.curvature import Matrix, information
+from tuneforce.tuning.curvature import Matrix, information, temperature
 from tuneforce.tuning.objectives import Misfit, NegativeLogLikelihood, Values
 from tuneforce.tuning.parameters import Point, Space
 
@@ -25,9 +25,11 @@ def _innovations(objective: NegativeLogLikelihood, values: Values) -> Innovation
 
 
 def precision(objective: NegativeLogLikelihood, space: Space, point: Point) -> Matrix:
-    """The Fisher information, with that of the priors."""
+    """The Fisher information, tempered by the misfit, with that of the priors."""
     run = compiled(_innovations)
     fisher = information(lambda at: run(objective, space.values(at)), point)
+    if objective.estimator.is_optimal:
+        fisher /= temperature(run(objective, space.values(point)).whitened)
     return fisher + np.diag(space.prior_precision)
 
 
