@@ -9,7 +9,14 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 from tests.benchmarks.faults import KINDS, spoil
-from tests.benchmarks.problems import CASES, make_problem, mixed_seeds
+from tests.benchmarks.problems import (
+    CASES,
+    FOREIGN,
+    FOREIGN_CASES,
+    case_of,
+    make_problem,
+    mixed_seeds,
+)
 from tuneforce.errors import ComputationError, InputError
 from tuneforce.findings import FAULT_CODES
 
@@ -28,13 +35,12 @@ def _published(problem):
     from tuneforce.estimators.augmented import Augmented
     from tuneforce.study.building.problem import prepare
     from tuneforce.study.document.loading import load_study
-    from tuneforce.study.steps.solution import signals_of
     from tuneforce.systems.scales import measure_scales
 
     forces = [force | {"prior": {"type": "random_walk"}} for force in problem.study["forces"]]
     prepared = prepare(load_study(problem.study | {"forces": forces}))
     system = prepared.system
-    signals = signals_of(system, prepared.record)
+    signals = prepared.signals
     noise = zip(system.sensors, problem.noise_std, strict=True)
     system = system.with_values({f"sensors.{name}.noise_std": std for name, std in noise})
     paths = ["noise.process_std", *(f"forces.{force['name']}.prior.1.std" for force in forces)]
@@ -62,7 +68,8 @@ def _run(problem, study):
         result = tuneforce.run(tuneforce.load_study(study))
     except (ComputationError, InputError) as error:
         print(f"    {problem.label} FAILED: {error}", flush=True)
-        return {"error": np.inf, "coverage": 0.0, "response coverage": 0.0}, {}
+        failed = dict.fromkeys(("coverage", "response coverage", "width", "response width"), 0.0)
+        return failed | {"error": np.inf}, {}
     names = [item["name"] for item in study["forces"] + study["virtual_sensors"]]
     mean, std = (np.column_stack([result.estimates[n + e] for n in names]) for e in ("", "_std"))
     count, truth = problem.forces.shape[1], np.hstack([problem.forces, problem.response])
@@ -70,11 +77,14 @@ def _run(problem, study):
     for finding in result.summary["findings"]:
         if finding["code"] in FAULT_CODES:
             found.setdefault(finding["code"], set()).update(finding["channels"])
+    widths = np.linalg.norm(std, axis=0) / np.linalg.norm(mean - truth, axis=0)
     figures = {
         "seconds": time.perf_counter() - started,
         "error": _error(mean[:, :count], problem.forces),
         "coverage": held[:, :count].mean(),
         "response coverage": held[:, count:].mean(),
+        "width": widths[:count].mean(),
+        "response width": widths[count:].mean(),
     }
     return figures, found
 
@@ -94,25 +104,29 @@ def measure(seed, kind, comparisons):
         figures["over told"] = figures["error"] / figures["told"]
     if not kind and "as-given" in comparisons:
         held = {"structure": problem.study["structure"] | {"update": "none"}}
-        figures["as given"] = _run(problem, problem.study | held)[0]["error"]
-    if not kind and "published" in comparisons:
+        is_same = problem.study["structure"]["type"] == "identified"
+        given = figures if is_same else _run(problem, problem.study | held)[0]
+        figures |= {"as given": given["error"], "as given coverage": given["coverage"]}
+    if not kind and "published" in comparisons and seed < FOREIGN:
         figures["published"] = _published(problem)
     numbers = ", ".join(f"{name} {value:.3g}" for name, value in figures.items())
     faults = f"planted: {_named(planted)} | found: {_named(found)}"
     print(f"    {seed} {problem.label}: {numbers} | {faults}", flush=True)
-    groups = dict(zip(GROUPS, CASES[seed % len(CASES)], strict=True))
+    groups = dict(zip(GROUPS, case_of(seed), strict=True))
     return figures | groups | {"fault": kind, "planted": planted, "found": found}
 
 
 def _median(rows, key):
-    return f"{np.median([row[key] for row in rows]):.3f}" if key in rows[0] else "-"
+    values = [row[key] for row in rows if key in row]
+    return f"{np.median(values):.3f}" if values else "-"
 
 
 def _coverage(rows):
     force, response = (
         np.array([row[k] for row in rows]) for k in ("coverage", "response coverage")
     )
-    return [f"{force.mean():.1%}", np.sum(force < 0.8), f"{response.mean():.1%}"]
+    widths = (f"{np.median([row[key] for row in rows]):.1f}" for key in ("width", "response width"))
+    return [f"{force.mean():.1%}", np.sum(force < 0.8), f"{response.mean():.1%}", ", ".join(widths)]
 
 
 def _sound_cells(rows):
@@ -152,7 +166,7 @@ def _detection(code, sound, faulty):
 def report(rows):
     sound, faulty = ([row for row in rows if bool(row["fault"]) == has] for has in (False, True))
     first = ["Problems", "Count", "Median force error"]
-    bands = ["Force band holds", "Under 80%", "Response band holds"]
+    bands = ["Force band holds", "Under 80%", "Response band holds", "Band over error"]
     if sound:
         header = [*first, "With `update: none`", "Published filter", *bands]
         header += ["25% worse than `none`", "With a false finding"]
@@ -169,6 +183,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=1200, help="the first seed")
     parser.add_argument("--count", type=int, default=len(CASES), help="of seeds")
+    parser.add_argument(
+        "--foreign",
+        type=int,
+        default=len(FOREIGN_CASES),
+        help="sound problems with wrong supports, damping or mass, nonlinear, or identified",
+    )
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--only", choices=("sound", "faulty"), help="by default a seed gives both")
     parser.add_argument(
@@ -186,6 +206,8 @@ def main():
         for name, kind in (("sound", None), ("faulty", options.faults[seed % len(options.faults)]))
         if options.only in (None, name)
     ]
+    if options.only != "faulty" and not options.quick:
+        tasks += [(seed, None) for seed in mixed_seeds(FOREIGN + options.first, options.foreign)]
     report(
         Parallel(options.jobs, batch_size=1)(delayed(measure)(*t, options.compare) for t in tasks)
     )

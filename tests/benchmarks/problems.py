@@ -20,6 +20,10 @@ STRUCTURES = ("chain", "truss", "beam")
 LOADS = ("impact", "impacts", "random", "harmonic", "static")
 MODEL_ERRORS = ("none", "uniform", "members", "wishart")
 CASES = tuple(itertools.product(STRUCTURES, LOADS, MODEL_ERRORS))
+# Errors that none of the corrections in modes describes. Seeds from `FOREIGN` on have them.
+FOREIGN_ERRORS = ("supports", "damping", "mass", "nonlinear", "identified")
+FOREIGN_CASES = tuple(itertools.product(STRUCTURES, LOADS, FOREIGN_ERRORS))
+FOREIGN = 150_000
 LENGTH, FINER = 2048, 8
 # Fine steps before the record starts.
 LEAD = FINER * LENGTH // 2
@@ -136,9 +140,10 @@ def _true_matrices(kind, rng, structure):
 def _response(mass, stiffness, damping_ratio, readouts, accelerations, step_s, patterns, forces):
     eigenvalues, shapes = linalg.eigh(stiffness, mass)
     channels = np.zeros((len(forces), len(readouts)))
-    for eigenvalue, shape in zip(eigenvalues, shapes.T, strict=True):
+    ratios = np.broadcast_to(damping_ratio, len(eigenvalues))
+    for eigenvalue, shape, ratio in zip(eigenvalues, shapes.T, ratios, strict=True):
         omega, push = np.sqrt(eigenvalue), forces @ (patterns.T @ shape)
-        poles = [1, 2 * damping_ratio * omega * step_s, eigenvalue * step_s**2]
+        poles = [1, 2 * ratio * omega * step_s, eigenvalue * step_s**2]
         motions = []
         for zeros in ([1.0], [1.0, 0, 0]):
             top, bottom, _ = signal.cont2discrete((zeros, poles), 1.0, "foh")
@@ -149,7 +154,54 @@ def _response(mass, stiffness, damping_ratio, readouts, accelerations, step_s, p
 
 def mixed_seeds(first, count):
     """Seeds from `first` on, in an order in which any first few are a mix of all kinds."""
-    return [first + n - n % len(CASES) + 23 * n % len(CASES) for n in range(count)]
+    size = len(FOREIGN_CASES if first >= FOREIGN else CASES)
+    return [
+        first + n - n % size + (31 if first >= FOREIGN else 23) * n % size for n in range(count)
+    ]
+
+
+def case_of(seed):
+    cases = FOREIGN_CASES if seed >= FOREIGN else CASES
+    return cases[seed % len(cases)]
+
+
+def _with_wrong_parts(kind, rng, spec):
+    """The structure as modelled and as it is, in the same DOFs."""
+    factor, is_chain = np.exp(rng.choice([-1, 1]) * rng.uniform(0.2, 0.6)), spec["type"] == "chain"
+    if kind == "mass" and is_chain:
+        return spec, spec | {"mass": (spec["mass"] * np.exp(0.08 * rng.normal(size=8))).tolist()}
+    if kind == "mass":
+        node, mass = int(rng.integers(3, 7)), 25.0 if spec["type"] == "truss" else 6.0
+        return spec | {"masses": {node: mass}}, spec | {"masses": {node: mass * factor}}
+    if is_chain:
+        return spec, spec | {
+            "stiffness": [spec["stiffness"][0] * factor**0.5, *spec["stiffness"][1:]]
+        }
+    if spec["type"] == "truss":
+        held, spring = {1: ["x", "y"]}, {"nodes": 7, "direction": "y", "stiffness": 6e7}
+    else:
+        held, spring = {1: "y", 13: "y"}, {"nodes": 1, "direction": "rz", "stiffness": 6e5}
+    true = spec | {
+        "supports": held,
+        "springs": {"soil": spring | {"stiffness": spring["stiffness"] * factor}},
+    }
+    if spec["type"] == "frame" and rng.random() < 0.5:
+        # A clamp that yields, and that the model takes for rigid.
+        true["springs"]["soil"]["stiffness"] *= 4
+        return spec, true
+    return spec | {"supports": held, "springs": {"soil": spring}}, true
+
+
+def _hardened(respond, pattern, readout, share):
+    """With a cubic spring at the first force, to first order: at most this share of that force."""
+
+    def nonlinear(patterns, forces):
+        both, spring = np.column_stack([patterns, pattern]), np.zeros(len(forces))
+        linear = readout(both, np.column_stack([forces, spring]))[:, 0]
+        rate = share * np.abs(forces[:, 0]).max() / np.abs(linear).max() ** 3
+        return respond(both, np.column_stack([forces, -rate * linear**3]))
+
+    return nonlinear
 
 
 def _patterns(structure, study):
@@ -157,12 +209,29 @@ def _patterns(structure, study):
     return np.column_stack([load_weights(structure, load)[0] for load in loads])
 
 
+def _calibrated(study, rig, noise_std, rng):
+    """The study with a shaker test in place of the model."""
+    shaking = signal.butter(8, 0.8 / FINER, output="sos")
+    forces = signal.sosfilt(shaking, rng.normal(size=(3 * len(rig.forces), rig.forces.shape[1])), 0)
+    forces *= rig.forces.std(axis=0) / forces.std(axis=0)
+    channels = rig.respond(rig.patterns, forces)[LEAD::FINER]
+    channels += np.append(noise_std, 0.01 * channels[:, -1].std()) * rng.normal(size=channels.shape)
+    keys = ("forces", "sensors", "virtual_sensors")
+    bare = {k: [{n: x for n, x in item.items() if n != "at"} for item in study[k]] for k in keys}
+    names = [item["name"] for key in keys for item in study[key]]
+    values = dict(zip(names, np.hstack([forces[LEAD::FINER], channels]).T, strict=True))
+    return study | bare | {"structure": {"type": "identified", "calibration": {"values": values}}}
+
+
 def make_problem(seed):
     """Consecutive seeds run through every combination of structure, load and model error."""
-    name, load, error = CASES[seed % len(CASES)]
+    name, load, error = case_of(seed)
     rng = np.random.default_rng(seed)
     draw = {"chain": _chain, "truss": _truss, "beam": _beam}[name]
     spec, places, count, sensors, virtual, rate_hz = draw(rng)
+    spec, true = (
+        _with_wrong_parts(error, rng, spec) if error in ("supports", "mass") else [spec] * 2
+    )
     everywhere = [{"name": f"force_{i}", "at": place} for i, place in enumerate(places)]
     virtual[0]["name"] = "unmeasured"
     damping_ratio, noise = rng.uniform(0.007, 0.03), 10 ** rng.uniform(-2, -1)
@@ -174,7 +243,7 @@ def make_problem(seed):
         "sensors": sensors,
         "virtual_sensors": virtual,
     }
-    loaded = load_study(study)
+    loaded = load_study(study | {"structure": true})
     structure = build_structure(loaded.structure)
     channels = [*channels_of(loaded.sensors), *channels_of(loaded.virtual_sensors)]
     readouts = np.array([channel_weights(structure, c) @ structure.expansion for c in channels])
@@ -187,7 +256,13 @@ def make_problem(seed):
         forces *= np.clip(samples / 8, 0, 1)[:, None]
     accelerations = np.array([channel.type == "acceleration" for channel in channels])
     matrices, step_s = _true_matrices(error, rng, structure), 1 / (FINER * rate_hz)
+    if error == "damping":
+        damping_ratio *= np.exp(0.5 * rng.normal() + 0.3 * rng.normal(size=structure.size))
     respond = partial(_response, *matrices, damping_ratio, readouts, accelerations, step_s)
+    if error == "nonlinear":
+        pattern = _patterns(structure, study)[:, 0]
+        own = partial(_response, *matrices, damping_ratio, pattern[None], np.array([False]), step_s)
+        respond = _hardened(respond, pattern, own, 0.03)
     all_patterns = _patterns(structure, study | {"forces": everywhere})
     rig = Rig(respond, _patterns(structure, study), forces, all_patterns)
     truth = respond(rig.patterns, forces)[LEAD::FINER]
@@ -195,5 +270,7 @@ def make_problem(seed):
     noise_std = noise * clean.std(axis=0)
     noisy = clean + noise_std * rng.normal(size=clean.shape)
     study["data"] = {"values": {s["name"]: noisy[:, i] for i, s in enumerate(sensors)}}
+    if error == "identified":
+        study = _calibrated(study, rig, noise_std, rng)
     label = f"{name}, {'+'.join(kinds)}, {error}, {noise:.0%} noise"
     return Problem(label, study, forces[LEAD::FINER], truth[:, len(sensors) :], noise_std, rig)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuneforce.diagnostics.whiteness import Whiteness, whiteness
+from tuneforce.estimators import survey
 from tuneforce.estimators.contract import Estimator, on_record, whitened_of
 from tuneforce.findings import Finding, listed
 from tuneforce.kalman.model import BLOCK
@@ -26,7 +27,10 @@ def diagnose(estimator: Estimator, system: System, signals: Signals) -> Diagnosi
     """`system` is the tuned one."""
     signals = signals.aligned(system.shifts)
     signals = signals.cut(around_peak(np.asarray(signals.measurements)[:, 0]))
-    whitened = on_record(whitened_of, estimator, signals, is_long(signals))(system)
+    if survey.suits(estimator, system, signals):
+        whitened = survey.surveying(system, signals)(system).whitened
+    else:
+        whitened = on_record(whitened_of, estimator, signals, is_long(signals))(system)
     found = whiteness(whitened, ~np.isnan(signals.measurements))
     # An observer's innovations are coloured even under a right model.
     return Diagnosis(found, list(innovation_findings(found, system.sensors, estimator.is_optimal)))

@@ -37,9 +37,13 @@ class Filtering(NamedTuple):
         return fast.innovations(steady, self.measurements, conditions)
 
     def smoothed_mean(self) -> Float[Array, "time output"]:
+        return self.smoothed_with_innovations()[0]
+
+    def smoothed_with_innovations(self) -> tuple[Float[Array, "time output"], Array]:
         steady, conditions = fast.on_schedule(self.augmentation.model, self.steady, self.conditions)
-        readout = self.augmentation.readout
-        return fast.smoothed_mean(steady, self.measurements, readout, conditions) + self.known
+        arguments = self.measurements, self.augmentation.readout, conditions
+        mean, whitened = fast.smoothed_with_innovations(steady, *arguments)
+        return mean + self.known, whitened
 
 
 def filtering(system: System, signals: Signals) -> Filtering:

@@ -89,8 +89,18 @@ def smoothed_mean(
     readout: Float[Array, "output state"],
     conditions: Conditions,
 ) -> Float[Array, "time output"]:
+    return smoothed_with_innovations(steady, measurements, readout, conditions)[0]
+
+
+def smoothed_with_innovations(
+    steady: Filter,
+    measurements: Float[Array, "time sensor"],
+    readout: Float[Array, "output state"],
+    conditions: Conditions,
+) -> tuple[Float[Array, "time output"], Float[Array, "time sensor"]]:
     _, (_, corrected, kicks) = solve(steady, measurements, conditions)
     bursts = conditions.bursts
     driven = None if bursts is None or kicks is None else (kicks, bursts.directions)
     rows = steady.smoothed_rows(corrected, readout, driven)
-    return blocks.from_blocks(rows, len(measurements), conditions.gaps.block_size)
+    shape = len(measurements), conditions.gaps.block_size
+    return blocks.from_blocks(rows, *shape), blocks.from_blocks(corrected.whitened, *shape)

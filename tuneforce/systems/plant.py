@@ -33,6 +33,7 @@ class Plant:
     derivatives: tuple[int, ...] = static(default=())
     # Of an identified structure: each force's relative error on the calibration's held-out data.
     force_errors: tuple[float, ...] = static(default=())
+    resonances_hz: tuple[float, ...] = static(default=())
 
     @property
     def state_count(self) -> int:

@@ -18,6 +18,8 @@ from tuneforce.systems.variations import unknowns_to_sensors
 
 _BANDS = 32
 _POINTS_PER_BAND = 5
+# Of the first resonance. There an accelerometer reads a quarter of a percent of a force.
+_REACH = 0.05
 
 
 class Scales(NamedTuple):
@@ -34,6 +36,8 @@ class Scales(NamedTuple):
     duration_s: float
     # The mean and the standard deviation of a rotor's speed, in rad/s.
     speed: tuple[float, float] = (0.0, 0.0)
+    # Below this frequency the sensors see no force, so no prior may gather its strength there.
+    reach_hz: float = 0.0
 
 
 def bridged(measurements: np.ndarray) -> np.ndarray:
@@ -62,6 +66,15 @@ def _least_ratio(above: np.ndarray, below: np.ndarray, axis: int = 0) -> np.ndar
         ratio = above / below
     least = np.where(ratio > 0, ratio, np.inf).min(axis=axis)
     return np.where(np.isfinite(least), least, 1.0)
+
+
+def _reach_hz(system: System) -> float:
+    """Far below its first resonance a supported structure hardly accelerates, and what a sensor of
+    motion reads there is its own drift."""
+    is_blind = not system.sees_statics and all(map(system.derivative, system.sensors))
+    is_shaken = system.has_matrices and np.any(system.structure.feedthrough)
+    lowest_hz = system.resonances_hz[:1].sum()
+    return float(_REACH * lowest_hz) if is_blind and not is_shaken else 0.0
 
 
 def measure_scales(system: System, signals: Signals) -> Scales:
@@ -109,6 +122,7 @@ def measure_scales(system: System, signals: Signals) -> Scales:
         start_std=float(_least_ratio(rms, np.linalg.norm(plant.observation, axis=1))),
         duration_s=length * float(system.step_s),
         speed=(float(speed.mean()), float(speed.std())),
+        reach_hz=_reach_hz(system),
     )
 
 

@@ -129,6 +129,13 @@ class System:
         """What an identified structure shows at rest is the error of its fit."""
         return self.has_matrices and any(self.modal_model.feels_statics[: len(self.sensors)])
 
+    @property
+    def resonances_hz(self) -> np.ndarray:
+        """In rising order, with any rigid modes. Not under `jit`."""
+        if isinstance(self.structure, Plant):
+            return np.sort(self.structure.resonances_hz)
+        return np.sqrt(self.structure.eigenvalues) / (2 * np.pi)
+
     def derivative(self, sensor: str) -> int:
         """1 for velocity, 2 for acceleration, and 0 for the rest or where it is not known."""
         kinds = self.structure.derivatives

@@ -89,7 +89,7 @@ def temperature(whitened: Float[np.ndarray, "time sensor"]) -> float:
     for lag in range(1, _LAGS + 1):
         products, spreads = unit[lag:].T @ unit[:-lag], squared[lag:].T @ squared[:-lag]
         excess += np.sum(products[spreads > 0] ** 2 / spreads[spreads > 0] - 1)
-        terms += np.count_nonzero(spreads)
+        terms += int(np.count_nonzero(spreads))
     # Chance alone gives χ² a variance of twice its terms.
     return 1 + max(excess - 2 * np.sqrt(2 * terms), 0.0) / _MISFIT_PATTERNS
 

@@ -1,16 +1,17 @@
 """The estimate, with a band that also carries what is uncertain about the model."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.compilation import compiled, in_float64, one_blas_thread, side_by_side, together
 from tuneforce.errors import ComputationError
+from tuneforce.estimators import survey
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import (
     Estimate,
@@ -65,11 +66,26 @@ def _truncated_response(system: System, richer: ModalModel, forces: Array) -> Ar
     return more.plant().response(forces) - fewer.plant().response(forces)
 
 
+def _means(estimator: Estimator, system: System, signals: Signals) -> Callable[[System], Outputs]:
+    if not survey.suits(estimator, system, signals):
+        return on_record(mean_of, estimator, signals, is_long(signals))
+    run = survey.surveying(system, signals)
+    return lambda other: run(other).mean[:, : len(system.outputs)]
+
+
+def _estimates(estimator: Estimator, system: System, signals: Signals) -> Callable[[System], Any]:
+    is_steady = signals.envelope is None and not signals.gaps
+    if not (is_steady and survey.suits(estimator, system, signals)):
+        return on_record(estimate_of, estimator, signals, is_large(system, signals))
+    run = survey.surveying(system, signals)
+    return lambda other: Estimate(*(x[:, : len(system.outputs)] for x in run(other)[:2]))
+
+
 def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Outputs]:
     """How far each of the tuning's draws moves the estimate, to first order."""
     if not len(tuned.draws):
         return
-    mean = on_record(mean_of, estimator, signals, is_long(signals))
+    mean = _means(estimator, tuned.system, signals)
     centre = mean(tuned.system)
     yield from side_by_side(lambda system: (mean(system) - centre) / NEARBY, tuned.nearby_systems())
 
@@ -91,7 +107,7 @@ def _truncation_variance(
         measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
         known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
     )
-    error = np.array(on_record(mean_of, estimator, misled, is_long(signals))(system))
+    error = np.array(_means(estimator, system, misled)(system))
     error[:, unknown:] -= missed[:, sensors:]
     return _blurred(error**2)
 
@@ -109,7 +125,7 @@ def _calibration_variance(system: System, own: Estimate) -> Outputs:
     return np.asarray(lacking * (_blurred(own.mean**2) + power) / 2)
 
 
-def _blurred(squares: Outputs) -> Outputs:
+def _blurred(squares: Any) -> Outputs:
     """An error's size is known better than its phase."""
     window = np.hanning(min(BLOCK + 1, len(squares)) + 2)[1:-1]
     return np.column_stack([np.convolve(x, window / window.sum(), "same") for x in squares.T])
@@ -117,7 +133,7 @@ def _blurred(squares: Outputs) -> Outputs:
 
 def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Parts:
     estimator, system = tuned.estimator, tuned.system
-    conditional = on_record(estimate_of, estimator, signals, is_large(system, signals))
+    conditional = _estimates(estimator, system, signals)
     budget: Budget = defaultdict(lambda: np.zeros(len(system.outputs)))
 
     def from_draws() -> Outputs:

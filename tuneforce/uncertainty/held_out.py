@@ -1,23 +1,24 @@
 """The test that no fit can pass by itself: predicting a sensor from the others."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import estimate_of, on_record
+from tuneforce.estimators.survey import MOST_SAMPLES, Survey, echoing, surveying
 from tuneforce.kalman.model import BLOCK
-from tuneforce.systems.readings import echoing_readings
-from tuneforce.systems.variations import with_channels
-from tuneforce.tuning.outcome import Tuned
-from tuneforce.uncertainty.bands import shifts
+from tuneforce.systems.signals import Signals
+from tuneforce.systems.system import System
+from tuneforce.tuning.outcome import NEARBY, Tuned
 
 LEAST_COVERAGE = 0.85
 # A prediction whose band is wider than this share of the signal could not have failed.
 _TELLING = 0.5
-_MOST_SENSORS, _MOST_SAMPLES = 4, 2**13
+_MOST_SENSORS = 4
 # A sensor whose noise is so many times its signal has no say.
 _MUTED = 1e4
 
@@ -45,28 +46,38 @@ def held_out_predictions(tuned: Tuned) -> dict[str, Prediction]:
         return {}
     signals = tuned.signals.aligned(system.shifts)
     signals = signals.cut(_liveliest(np.asarray(signals.measurements)))
-    echoing = echoing_readings(with_channels(system, system.sensors, system.sensors))
-    estimate = on_record(estimate_of, Augmented(), signals)
+    run = surveying(system, signals)
     readings, found = np.asarray(signals.measurements), {}
     for name in islice(_varied(tuned), _MOST_SENSORS):
-        column, path = system.sensors.index(name), f"sensors.{name}.noise_std"
-        present = ~np.isnan(readings[:, column])
-        if not (size := _rms(readings[present, column])):
-            continue
-        muted, output = echoing.with_values({path: _MUTED * size}), column - len(system.sensors)
-        predicted = estimate(muted)
-        miss = abs(predicted.mean[:, output] - readings[:, column])[present]
-        variance = predicted.std[:, output] ** 2 + system.value(path) ** 2
-        # The doubt about the model is dear, and can only widen a band that holds already.
-        if np.mean(miss <= 1.96 * np.sqrt(variance[present])) < LEAST_COVERAGE:
-            drawn = replace(tuned, system=echoing).moved_to(muted)
-            for shift in shifts(Augmented(), drawn, signals):
-                variance += shift[:, output] ** 2 / len(tuned.draws)
-        std = np.sqrt(variance[present])
-        found[name] = Prediction(
-            _rms(miss) / size, _rms(std) / size, float(np.mean(miss <= 1.96 * std))
-        )
+        if np.nan_to_num(own := readings[:, system.sensors.index(name)]).any():
+            found[name] = _prediction(tuned, signals, run, name, own)
     return found
+
+
+def _prediction(
+    tuned: Tuned, signals: Signals, run: Callable[[System], Survey], name: str, readings: np.ndarray
+) -> Prediction:
+    system, path, present = tuned.system, f"sensors.{name}.noise_std", ~np.isnan(readings)
+    size, column = _rms(readings[present]), system.sensors.index(name) - len(system.sensors)
+    muted = system.with_values({path: _MUTED * size})
+    predicted = run(muted)
+    mean, noise = predicted.mean[:, column], system.value(path) ** 2
+
+    def judged(variance: np.ndarray) -> Prediction:
+        miss, std = abs(mean - readings)[present], np.sqrt(variance + noise)[present]
+        return Prediction(_rms(miss) / size, _rms(std) / size, float(np.mean(miss <= 1.96 * std)))
+
+    # What the model and the gaps add is dear, and can only widen a band that holds already.
+    if (found := judged(predicted.std[:, column] ** 2)).holds:
+        return found
+    nearby = tuned.moved_to(muted).nearby_systems()
+    shifts = side_by_side(lambda other: (run(other).mean[:, column] - mean) / NEARBY, nearby)
+    further = sum(shift**2 / len(nearby) for shift in shifts)
+    found = judged(predicted.std[:, column] ** 2 + further)
+    if found.holds or not signals.gaps:
+        return found
+    whole = on_record(estimate_of, Augmented(), signals)(echoing(muted))
+    return judged(whole.std[:, column] ** 2 + further)
 
 
 def _varied(tuned: Tuned) -> list[str]:
@@ -77,11 +88,11 @@ def _varied(tuned: Tuned) -> list[str]:
 
 
 def _liveliest(readings: np.ndarray) -> slice:
-    if len(readings) <= _MOST_SAMPLES:
+    if len(readings) <= MOST_SAMPLES:
         return slice(0, len(readings))
     peak = int(np.argmax(np.nan_to_num(abs(readings[:, 0]))))
-    first = min(max(peak - _MOST_SAMPLES // 4, 0), len(readings) - _MOST_SAMPLES)
-    return slice(first - first % BLOCK, first - first % BLOCK + _MOST_SAMPLES)
+    first = min(max(peak - MOST_SAMPLES // 4, 0), len(readings) - MOST_SAMPLES)
+    return slice(first - first % BLOCK, first - first % BLOCK + MOST_SAMPLES)
 
 
 def _rms(values: np.ndarray) -> float:

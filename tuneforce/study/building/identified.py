@@ -61,7 +61,7 @@ class IdentifiedStructure:
             model.process_cov,
         )
         errors = tuple(model.force_errors[k] for k in columns if model.force_errors)
-        return Plant(*matrices, force_errors=errors)  # type: ignore[arg-type,misc]
+        return Plant(*matrices, force_errors=errors, resonances_hz=tuple(model.frequencies_hz))  # type: ignore[arg-type]
 
     def aligned(self, record: Record, study: Study) -> Record:
         """The record, checked against the calibration."""

@@ -128,6 +128,7 @@ class Delay(Fault):
             return []
         samples, names = test.sizes(), np.array([each.sensor for each in test.signatures])
         found = (abs(samples) > _MATERIAL) & (abs(samples) > 3 * test.standard_errors())
+        found &= abs(samples) < len(inspection.signals) / 4
         return cls.further(system, names[found].tolist(), samples[found])
 
     @classmethod

@@ -105,8 +105,12 @@ class ForcePrior(Component, ABC):
     def parameters(self, system: System, scales: Scales) -> list[Parameter]:
         step_s, rate_hz = float(system.step_s), self.first_rate_hz(scales)
         least_hz, least_damping, most_damping = self.shape_limits(system, scales)
+        longest_s = 1e3 * scales.duration_s
+        if reach_hz := min(scales.reach_hz, 0.05 / step_s):
+            least_hz, most_damping = max(least_hz, reach_hz), min(most_damping, 3.0)
+            longest_s = min(longest_s, 0.16 / reach_hz)
         ranges = {
-            "time": (0.16 / rate_hz, step_s / 10, 1e3 * scales.duration_s),
+            "time": (0.16 / rate_hz, step_s / 10, longest_s),
             "frequency": (rate_hz, least_hz, 0.5 / step_s),
             "damping": (0.7, least_damping, most_damping),
         }

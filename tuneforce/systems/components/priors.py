@@ -141,7 +141,7 @@ class Cascade(ForcePrior):
         second = Parameter.ranged(
             self.prefix + "second_frequency_hz",
             3 * self.first_rate_hz(scales),
-            0.05 / scales.duration_s,
+            max(0.05 / scales.duration_s, min(scales.reach_hz, 0.05 / float(system.step_s))),
             2 / float(system.step_s),
         )
         return [second if p.path == second.path else p for p in super().parameters(system, scales)]

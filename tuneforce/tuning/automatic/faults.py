@@ -87,9 +87,17 @@ def _proposals(
     return [new for new in found if codes.isdisjoint(new.yields_to)]
 
 
+def _is_calibration_misfit(inspection: Inspection) -> bool:
+    """A calibration holds its sensors' couplings and delays, and no two hits are alike. So a misfit
+    that dies away with the response is that of the hit, and no sensor's."""
+    return not inspection.system.has_matrices and inspection.misfit_dies_away()
+
+
 def early_faults(fit: Fit, codes: Collection[str]) -> list[Fault]:
     """Those that show after a rough fit, before they are taken for hits or model error."""
     inspection = _inspected(fit)
+    if _is_calibration_misfit(inspection):
+        return realignments(fit, inspection, {"reversed"} & {*codes}, _mended(fit, {}))
     faults = [fault for fault in FAULTS if fault.code in codes and not fault.mimics_model_error]
     tests = _tests(fit, inspection, faults, fit.policy.early_fault_share)
     realigned = realignments(fit, inspection, codes, _mended(fit, tests))
@@ -99,6 +107,8 @@ def early_faults(fit: Fit, codes: Collection[str]) -> list[Fault]:
 def late_faults(fit: Fit, codes: Collection[str]) -> list[Fault]:
     """Those that the whole fit leaves unexplained."""
     inspection, faults = _inspected(fit), [fault for fault in FAULTS if fault.code in codes]
+    if _is_calibration_misfit(inspection):
+        return []
     found = _proposals(inspection, faults, _tests(fit, inspection, faults, fit.policy.fault_share))
     if any(new.mimics_model_error for new in found) and (kinds := _unexamined(fit)):
         # The user holds the model as given, but its error is no fault of the record.

@@ -14,7 +14,7 @@ from tuneforce.systems.scales import learnable, measure_scales
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import with_prior
-from tuneforce.tuning.automatic.force_terms import DEFAULT_PRIOR
+from tuneforce.tuning.automatic.force_terms import DEFAULT_PRIOR, other_spectra
 from tuneforce.tuning.automatic.likelihood import Likelihood
 from tuneforce.tuning.automatic.model_error import Kind, most_telling_first, weigh
 from tuneforce.tuning.automatic.policy import Policy
@@ -183,15 +183,6 @@ class Fit:
         arguments = self.expansion, self.policy, self.temperature
         for _ in range(rounds):
             self.kinds = weigh(self.system, self.variances, self.kinds, *arguments)
-        if __import__("os").environ.get("DBG"):
-            print(
-                "T %.1f" % self.temperature,
-                " ".join(
-                    f"{k.name}{'+' if k.supported else ''}{'*' if k.name in self.applied else ''}={k.spread:.3f}"
-                    for k in self.kinds
-                ),
-                "%.0f" % self.likelihood(self.system),
-            )
 
     def climb_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> None:
         """Fit the corrections that have the evidence, together with noise and priors."""
@@ -232,6 +223,17 @@ class Fit:
             trials = [self.system.with_values({kind.path: factor}) for factor in np.exp(steps)]
             gains = np.array(list(side_by_side(self.likelihood, trials)))
             self.system = trials[np.argmax(gains - (steps / kind.spread) ** 2 / 2)]
+
+    def scan_hits(self) -> bool:
+        """Try other spectra for the hits. True if one of them gains."""
+        before = self.likelihood(self.system)
+        for term in self.system.enveloped_terms if self.learns_envelope else ():
+            if self.held.isdisjoint(slot.path for slot in term.slots(self.system)):
+                trials = list(other_spectra(self.system, self.signals, term, self.scales))
+                values = side_by_side(lambda x: self.likelihood.of(x[1])(x[0]), trials)
+                self.system, signals = trials[int(np.argmax(list(values)))]
+                self.likelihood = self.likelihood.of(signals)
+        return self.likelihood(self.system) > before + self.policy.support
 
     def add_proposed_terms(self, is_first_look: bool = False, new_terms: bool = True) -> bool:
         """True if the priors gained any hits or harmonics."""

@@ -5,8 +5,9 @@ A force is open if its prior was left out. Only open forces gain or lose terms.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 # A band of random load, and a slow part that may be static.
 DEFAULT_PRIOR = (Cascade(), Markov())
+_CORNER_FACTORS = 3.0 ** np.arange(-4, 2)
 
 
 def _with_terms(
@@ -78,6 +80,31 @@ def with_hits(
             whole = scales.force_std[name] * np.sqrt(len(signals) / (LEVEL * found.sum()))
             column[new], changed = 0.3 * column.max() if column.any() else whole, True
     return signals.with_levels(levels) if changed else signals
+
+
+def other_spectra(
+    system: System, signals: Signals, term: ForcePrior, scales: Scales
+) -> Iterator[tuple[System, Signals]]:
+    """A transient term as it is, and with other poles at levels that keep it as strong where the
+    force is. No climb follows that ridge, as all levels would have to move at once."""
+    yield system, signals
+    if not isinstance(term, Transient):
+        return
+    shape = {each.path: each for each in term.parameters(system, scales)}
+    now = np.array([float(system.value(path)) for path in shape])
+    (frequency, damping), levels = shape.values(), signals.levels()
+    frequencies = np.unique(np.clip(now[0] * _CORNER_FACTORS, frequency.lower, frequency.upper))
+    own = np.array([other == term for other in system.enveloped_terms])
+
+    def density(frequency_hz: float, ratio: float, at_hz: float) -> float:
+        poles = frequency_hz**2 - at_hz**2 + 2j * ratio * frequency_hz * at_hz
+        return float(ratio * frequency_hz**3 / abs(poles) ** 2)
+
+    corner_hz = scales.force_corner_hz[term.force]
+    for *new, at_hz in product(frequencies, {0.7, damping.upper}, (corner_hz, corner_hz / 5)):
+        scale = np.sqrt(density(now[0], now[1], at_hz) / density(new[0], new[1], at_hz))
+        values = dict(zip(shape, new, strict=True))
+        yield system.with_values(values), signals.with_levels(levels * np.where(own, scale, 1.0))
 
 
 def _silenced(system: System, signals: Signals, term: ForcePrior) -> tuple[System, Signals]:

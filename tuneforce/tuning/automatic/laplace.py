@@ -61,10 +61,6 @@ def draw_departures(fit: Fit, seed: int) -> Departures:
     whole = Space(fit.system, [*examined.parameters, *rest])
     # What the record would make of the corrections that were not made is an error of the fit too.
     wanted = _wanted(fit, examined, cov)
-    if __import__("os").environ.get("DBG"):
-        print(
-            "W", {k: round(w, 3) for k, w in zip(examined.labels, wanted.tolist()) if abs(w) > 0.02}
-        )
     rows, sources = _stratified(cov + np.outer(wanted, wanted), _sources(fit, examined), rng)
     rows = np.pad(rows, ((0, 0), (0, len(whole) - len(examined))))
     if len(whole) > len(examined):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tuneforce.errors import ComputationError
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.components.smooth_hold import SmoothHold
 from tuneforce.systems.signals import Signals
@@ -35,11 +36,18 @@ def _fit_with_faults(
     """
     system, held, best = given, set[str](), None
     for rounds in count():
-        fit = start(system, held)
-        sought = codes if rounds < fit.policy.fault_rounds else set()
-        fit_roughly(fit, kinds)
-        if not (proposed := early_faults(fit, sought) if sought else []):
-            fit_fully(fit, kinds)
+        try:
+            fit = start(system, held)
+            sought = codes if rounds < fit.policy.fault_rounds else set()
+            fit_roughly(fit, kinds)
+            if not (proposed := early_faults(fit, sought) if sought else []):
+                fit_fully(fit, kinds)
+        except ComputationError:
+            if not rounds:
+                raise
+            # A fault that cannot even be fitted explains nothing.
+            return best or _fit_with_faults(start, given, kinds, set())
+        if not proposed:
             if best is not None and fit.evidence < best.evidence + fit.policy.support:
                 return best
             best = fit

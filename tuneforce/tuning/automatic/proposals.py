@@ -52,8 +52,11 @@ def proposed_terms(
 
     lines: dict[str, list[float]] = {name: [] for name in names if name in open_forces}
     estimate = likelihood.estimate(system) if is_first_look and lines else None
-    resonances = np.sqrt(system.structure.eigenvalues) * system.step_s / (2 * np.pi)
+    resonances = system.resonances_hz * system.step_s
     for name, own in lines.items():
+        # No two hits excite a calibration's resonances alike, and the rest rings on like a line.
+        if not system.has_matrices and (hits or has_hits):
+            continue
         if estimate is not None:
             own += plain_lines(estimate[:, names.index(name)], policy)
         # The scores of a hit are no guide to harmonics.
@@ -61,6 +64,8 @@ def proposed_terms(
             own += [c for c in faint_lines(scores[name], resonances, policy) if pays(name, c)]
 
     # Which force a line belongs to is for the fit to say, so each is offered to all.
+    slowest = fit.scales.reach_hz * system.step_s
+    lines = {name: [cycles for cycles in own if cycles > slowest] for name, own in lines.items()}
     everyones = [cycles for own in lines.values() for cycles in own]
     for name, own in lines.items():
         system, signals = force_terms.with_further_terms(

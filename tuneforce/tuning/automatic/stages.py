@@ -34,10 +34,13 @@ def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
     fit.likelihood.optimise = fit.likelihood.is_large
     if has_new_terms:
         fit.fit_variances(_TERMS, (10,))
+        fit.scan_hits()
         fit.scan(scale)
     fit.examine(scale)
     fit.applied |= {kind.name for kind in scale}
     fit.fit_all(_PRIORS, steps=30, tolerance=2.0)
+    if fit.scan_hits():
+        fit.climb_all(_TERMS, steps=30, tolerance=2.0)
 
 
 def correct(fit: Fit, kinds: list[Kind]) -> None:
