@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from tuneforce.estimators.observer import Observer
     from tuneforce.kalman.inference import kalman_filter, log_likelihood, smooth
     from tuneforce.kalman.model import LinearGaussian, Marginals
+    from tuneforce.location.candidates import Candidates
+    from tuneforce.location.locating import locate
     from tuneforce.placement.placing import Placement, place_sensors
     from tuneforce.robustness.monte_carlo import MonteCarloResult, monte_carlo
     from tuneforce.robustness.uncertainty import Uncertainty
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Augmented",
+    "Candidates",
     "Channel",
     "Component",
     "ComputationError",
@@ -89,6 +92,7 @@ __all__ = [
     "kalman_filter",
     "load_result",
     "load_study",
+    "locate",
     "log_likelihood",
     "make_signals",
     "make_system",
@@ -107,6 +111,7 @@ __all__ = [
 # Each name is imported when first used, so that the command starts without JAX.
 _MODULES = {
     "Augmented": "estimators.augmented",
+    "Candidates": "location.candidates",
     "Channel": "structures.locations",
     "Component": "systems.components.base",
     "Correction": "systems.components.corrections",
@@ -145,6 +150,7 @@ _MODULES = {
     "kalman_filter": "kalman.inference",
     "load_result": "study.storage.result",
     "load_study": "study.document.loading",
+    "locate": "location.locating",
     "log_likelihood": "kalman.inference",
     "make_signals": "systems.signals",
     "make_system": "systems.system",

@@ -24,6 +24,7 @@ from tuneforce.placement.running import with_layout
 from tuneforce.progress import Progress, silent
 from tuneforce.robustness.uncertainty import Uncertainty
 from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 
@@ -76,6 +77,7 @@ def place_sensors(
     estimator: Estimator = Augmented(),
     objective: Criterion = "variance",
     uncertainty: Uncertainty | Sequence[ModalModel] | None = None,
+    places: ModalModel | Plant | None = None,
     search: Search = "auto",
     compare: Mapping[str, Collection[str]] | None = None,
     signals: Signals | None = None,
@@ -114,7 +116,10 @@ def place_sensors(
             chosen.
         objective: `variance` is e². `worst_case` is e² once the most valuable sensor is lost.
             `expected_error` is its mean when the model is wrong. `effective_independence` is the
-            determinant of the covariance of the lowest modes' amplitudes.
+            determinant of the covariance of the lowest modes' amplitudes. `places` is how alike
+            the responses to a force's candidate places are.
+        places: For that objective: the structure with the system's channels, and one load for each
+            place.
         uncertainty: For `expected_error`: an `Uncertainty` from which 16 true structures are
             drawn, or such structures themselves. They scatter about `system.structure`, the model
             as given, so the system's corrections play no part.
@@ -140,7 +145,9 @@ def place_sensors(
     """
     progress("fitting every candidate")
     limits = count, budget, costs, required, forbidden
-    problem = pose(system, *limits, targets, estimator, objective, uncertainty, search, seed)
+    problem = pose(
+        system, *limits, targets, estimator, objective, uncertainty, search, seed, places
+    )
     weights = {name: float(w) for name, w in zip(system.outputs, problem.weights, strict=True) if w}
     others = {name: sensor_rows(system, x, "compare") for name, x in (compare or {}).items()}
     if signals is not None:

@@ -29,15 +29,17 @@ from tuneforce.placement.objectives import (
     sample_response,
     worst_case,
 )
+from tuneforce.placement.places import confusion
 from tuneforce.placement.prediction import make_pool, predicted_variances, prior_variances
 from tuneforce.placement.running import settled_variances, with_layout
 from tuneforce.placement.search import enumerated
 from tuneforce.robustness.uncertainty import Uncertainty
 from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_stationary
 
-Criterion = Literal["variance", "expected_error", "worst_case", "effective_independence"]
+Criterion = Literal["variance", "expected_error", "worst_case", "effective_independence", "places"]
 
 # The augmented filter's steady state stands for these. A subclass may do anything, so it is run.
 _BUILT_IN = (Augmented, AugmentedWithDummies, Dual, Joint, LeastSquares)
@@ -81,6 +83,7 @@ def pose(
     uncertainty: Uncertainty | Sequence[ModalModel] | None,
     search: Search,
     seed: int,
+    places: ModalModel | Plant | None = None,
 ) -> Problem:
     """The arguments are those of `place_sensors`. All that it refuses is refused here."""
     if not (isinstance(system, System) and isinstance(estimator, Estimator)):
@@ -133,6 +136,14 @@ def pose(
         scoring = Objective(expected, missing, len(truths) * _WORK_PER_TRUTH, nominal)
     elif objective == "effective_independence":
         scoring = Objective(modal_variance(target_shapes(system, limits.count)), missing)
+    elif objective == "places":
+        if places is None or len(places.feedthrough) < len(system.sensors):
+            raise InputError(
+                "This objective needs a force's candidate places. Give one force `at: {one_of: "
+                "...}`, or from Python pass `places`.",
+                ("objective",),
+            )
+        scoring = Objective(confusion(system, places), missing)
     states = len(pool.model.transition)
     return Problem(system, estimator, limits, scoring, variances, priors, weights, states)
 

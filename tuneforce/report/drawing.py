@@ -128,6 +128,22 @@ class Drawing:
                 dots(name, x, y, GREY, marker=marker, showlegend=bool(name), **hover)
             )
 
+    def shares(self, title: str, points: Any, shares: np.ndarray, texts: Sequence[str]) -> None:
+        """Spots that are coloured, and sized, by a share from 0 to 1."""
+        x, y = self.view.flat(points).T
+        marker = {
+            "color": (100 * shares).round(1).tolist(),
+            "size": (10 + 14 * np.sqrt(shares)).round(1).tolist(),
+            "line": {"color": GREY, "width": 1},
+            **{"colorscale": [[0, "#ffffff"], [0.1, "#f6d583"], [1, RED]], "cmin": 0, "cmax": 100},
+            "colorbar": {
+                "title": {"text": f"{label(title)} (%)", "side": "right"},
+                "thickness": 12,
+            },
+        }
+        hover: Spec = {"text": [label(text) for text in texts], "hoverinfo": "text"}
+        self.traces.append(dots(title, x, y, GREY, marker=marker, showlegend=False, **hover))
+
     def _note(self, at: Flat, text: str, **more: Any) -> None:
         self._notes.append({"x": float(at[0]), "y": float(at[1]), "text": text, **more})
 

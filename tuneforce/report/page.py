@@ -15,6 +15,7 @@ from tuneforce.report.chapters import (
     fatigue,
     loads,
     placement,
+    places,
     provenance,
     records,
     robustness,
@@ -29,7 +30,7 @@ from tuneforce.report.plots import TEMPLATE
 from tuneforce.study.storage.result import Result
 
 _CHAPTERS = (
-    *(records, structure, estimates, loads, sensors, spectra, checks, tuning, variants),
+    *(records, places, structure, estimates, loads, sensors, spectra, checks, tuning, variants),
     *(robustness, sweep, placement, fatigue, provenance),
 )
 _FOLDER = Path(__file__).parent / "templates"

@@ -55,7 +55,7 @@ def markers(structure: Structure, at: Location) -> list[dict[str, Any]]:
 def _drawn(mesh: Mesh, place: Place) -> list[Place]:
     """A distributed load is drawn at a few points along its members."""
     if place.members is None:
-        return [place]
+        return [place] * (place.force is None)
     spots = stations(mesh, place.members, np.linspace(0.1, 0.9, 5))
     return [replace(spot, direction=place.direction, weight=place.weight) for spot in spots]
 

@@ -38,6 +38,7 @@ CHANNEL_TYPES = {
     "shear": ChannelType("force", is_section_force=True),
     "axial_force": ChannelType("force", is_section_force=True),
     "reaction": ChannelType("force", is_section_force=True),
+    "load": ChannelType("force"),
 }
 DERIVATIVES = {name: kind.derivative for name, kind in CHANNEL_TYPES.items()}
 
@@ -55,6 +56,7 @@ _DETAILS = {
     "element": ("direction", "position", "fibre"),
     "members": ("direction", "profile", "wind_exponent"),
     "base": (),
+    "force": (),
 }
 
 
@@ -72,6 +74,7 @@ class Place:
         base: For a load that is the acceleration of all supports, in m/s²: its direction, or
             "all" where every DOF moves with the base. A rotation is about the supports' centre.
         members: For a load per length, in N/m: labels of elements, groups, or "all".
+        force: For a channel of type "load": the name of a load, which it reads as it is.
         profile: That load's relative size along them: values at equal distances, or rows of a
             position from 0 to 1 and a value, with straight lines in between. Left out, uniform.
         wind_exponent: In place of a profile, α of a wind speed that grows as (z / z_top)^α. The
@@ -96,6 +99,7 @@ class Place:
     members: Sequence[Label] | Label | None = None
     profile: Sequence[Any] | None = None
     wind_exponent: float | None = None
+    force: str | None = None
 
     def __post_init__(self) -> None:
         kinds = [kind for kind in _DETAILS if getattr(self, kind) is not None]
@@ -143,14 +147,19 @@ class Load:
         at: A place, or several for their weighted sum.
         key: The place in a study that errors point at.
         name: What messages call it.
+        rides: It leaves the basis of a reduction as it is, as one of many candidates must. The
+            channels' own vectors still make its static response exact, by reciprocity.
     """
 
     at: Location
     key: Key
     name: str
+    rides: bool
 
-    def __init__(self, at: Place | Sequence[Place], key: Key = (), name: str = "") -> None:
-        vars(self).update(at=_location(at), key=key, name=name)
+    def __init__(
+        self, at: Place | Sequence[Place], key: Key = (), name: str = "", rides: bool = False
+    ) -> None:
+        vars(self).update(at=_location(at), key=key, name=name, rides=rides)
 
 
 @dataclass(frozen=True, init=False)
@@ -163,7 +172,7 @@ class Channel:
             On a shaken base an acceleration is absolute, and all else is relative to the base.
             The section forces are "moment" and "torque" (N m), "shear" and "axial_force" (N),
             and a support's "reaction". They keep their equilibrium with the loads when the
-            stiffness is corrected.
+            stiffness is corrected. "load" is the weighted sum of some of the loads themselves.
         at: A place, or several for their weighted sum w.
         key: The place in a study that errors point at.
         name: What messages call it.

@@ -95,6 +95,11 @@ class ModalModel:
         kept = {name: array[rows] for name, array in self._by_channel().items()}
         return replace(self, **kept, derivatives=tuple(self.derivatives[row] for row in rows))
 
+    def of_loads(self, columns: np.ndarray) -> Self:
+        own = tuple(replace(each, loads=each.loads[:, columns]) for each in self.dependences)
+        kept = {name: getattr(self, name)[:, columns] for name in ("loads", "feedthrough")}
+        return replace(self, **kept, dependences=own)
+
     def with_channels_of(self, other: "ModalModel") -> Self:
         """With the channels of another model on the same basis after its own."""
         counts = len(self.derivatives), len(other.derivatives)

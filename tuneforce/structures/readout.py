@@ -40,9 +40,13 @@ def channel_shares(structure: Structure, channel: Channel) -> Shares:
             if place.base is not None or place.members is not None:
                 kind = "base" if place.members is None else "members"
                 raise InputError(f"`{kind}` places a force. Put a sensor at a node or a DOF.")
+            if (channel.type == "load") != (place.force is not None):
+                raise InputError("A channel of type `load`, and no other, reads a `force`.")
             is_force = CHANNEL_TYPES[channel.type].is_section_force
             in_member = channel.type in ("strain", "stress") or is_force
-            if channel.type == "reaction" and _is_on_support(structure, place):
+            if place.force is not None:
+                own: Shares = {None: np.zeros(structure.expansion.shape[0])}
+            elif channel.type == "reaction" and _is_on_support(structure, place):
                 own = _reaction(structure, place)
             elif in_member and _is_bare_node(structure, channel):
                 raise InputError(
@@ -81,7 +85,8 @@ def tilt_weights(structure: Structure, channel: Channel) -> Physical:
 
 def direct_reading(structure: Structure, channel: Channel, load: Load) -> float:
     """What a section force has of a load that acts on its own finite element or support."""
-    total, mesh = 0.0, structure.mesh
+    total = float(sum(place.weight for place in channel.at if place.force == load.name))
+    mesh = structure.mesh
     for place in channel.at if CHANNEL_TYPES[channel.type].is_section_force else ():
         for source in (source for source in load.at if source.base is None):
             weight = place.weight * source.weight
@@ -133,6 +138,8 @@ def load_weights(structure: Structure, load: Load) -> tuple[Float[np.ndarray, " 
     pattern, carried = np.zeros(structure.size), np.zeros(structure.expansion.shape[0])
     for index, place in enumerate(load.at):
         with within(*_key(load, index)):
+            if place.force is not None:
+                raise InputError("`force` names a point of a calibration. Give a node or a DOF.")
             if place.base is None:
                 pattern += place.weight * (
                     _weights(structure, place, "force") @ structure.expansion

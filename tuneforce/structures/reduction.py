@@ -84,8 +84,9 @@ def reduce(
     # Accelerometers feel the base's acceleration; all else is read relative to the base.
     feedthrough = (weights @ carried) * (np.array(derivatives) == 2)[:, None]
     is_force = np.array([CHANNEL_TYPES[each.type].is_section_force for each in channels], bool)
-    for row in np.flatnonzero(is_force).tolist():
-        feedthrough[row] = [direct_reading(structure, channels[row], load) for load in loads]
+    for row, channel in enumerate(channels):
+        if is_force[row] or channel.type == "load":
+            feedthrough[row] = [direct_reading(structure, channel, load) for load in loads]
     if (silent := abs(readouts).sum(axis=1) + abs(feedthrough).sum(axis=1) == 0).any():
         raise InputError(
             "This sensor always reads zero: it sits on a support, or its weights cancel. "
@@ -95,9 +96,10 @@ def reduce(
 
     named = structure.parts if parts else {}
     static = [index for index in range(leading) if derivatives[index] == 0 and parts]
+    static = [index for index in static if channels[index].type != "load"]
     tilted = np.flatnonzero(np.diff(tilts.indptr)[:leading] * parts)
     read = sparse.vstack([readouts[static], tilts[tilted]], format="csr")[:_MAX_READOUT_VECTORS]
-    sources = np.hstack([patterns, read.toarray().T])
+    sources = np.hstack([patterns[:, [not load.rides for load in loads]], read.toarray().T])
     if parts and joints:
         sources = np.hstack(
             [sources, joint_loads(structure), _varied_loads(structure, modes.shapes)]

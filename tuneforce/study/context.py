@@ -19,6 +19,7 @@ from tuneforce.tuning.automatic.screening import without_spoilt
 if TYPE_CHECKING:
     from tuneforce.estimators.contract import Estimator
     from tuneforce.io.records.record import Record
+    from tuneforce.location.locating import Located
     from tuneforce.structures.modes import Eigensolution
     from tuneforce.study.building.identified import IdentifiedStructure
     from tuneforce.study.schema.learned import Learned
@@ -97,6 +98,7 @@ class Solution:
     # By source of doubt, its mean variance in each output.
     budget: dict[str, np.ndarray]
     allowance: Allowance
+    located: Located | None = None
 
     @property
     def system(self) -> System:
@@ -129,6 +131,8 @@ class Context:
     # Where finished chunks outlive an interrupted run; None for a run that stores nothing. The
     # folder is locked, and is emptied when an input or any key but `robustness.samples` changes.
     chunk_folder: Path | None = None
+    # The problem before the places of its force were found.
+    given: Problem | None = None
 
     @property
     def study(self) -> Study:

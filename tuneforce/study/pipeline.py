@@ -1,6 +1,7 @@
 """A study's steps in their order, and their sections gathered into one result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -20,6 +21,7 @@ from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.checks import check_system
 from tuneforce.study.steps.modes import modes_section
+from tuneforce.study.steps.places import places_section, ties_section
 from tuneforce.study.steps.solution import solve_and_diagnose
 from tuneforce.study.steps.spectra import spectra_section
 from tuneforce.study.steps.summary import (
@@ -59,7 +61,7 @@ def run_study(
     """Run everything that the study has the inputs for."""
     if study.has_many_records:
         return _run_records(study, fingerprint, Execution(jobs, scheduler, chunk_folder, progress))
-    problem = prepare(study, progress)
+    given = problem = prepare(study, progress)
     sections = []
     if not isinstance(problem.structure, Eigensolution):
         sections.append(problem.structure.section())
@@ -68,7 +70,8 @@ def run_study(
     sections.append(Section(checks.summary, checks.tables, findings=checks.findings))
     solution = None
     if problem.record is not None:
-        solution, diagnosis, predictions = solve_and_diagnose(problem, progress)
+        problem, solution, diagnosis, predictions = solve_and_diagnose(given, progress)
+        sections += [places_section(given, solution.located, solution)] if solution.located else []
         sections += [
             solution_section(problem, solution),
             diagnosis_section(diagnosis, solution.system),
@@ -77,7 +80,7 @@ def run_study(
         sections.append(spectra_section(problem, solution))
     sections = [provenance(study, fingerprint), problem_section(problem, solution), *sections]
     sections.append(modes_section(problem, solution))
-    context = Context(problem, solution, progress, jobs, scheduler, chunk_folder)
+    context = Context(problem, solution, progress, jobs, scheduler, chunk_folder, given)
     sections += [block.run(context) for block in _blocks(study)]
     return _gathered(sections, solution.resolved if solution else study)
 
@@ -147,7 +150,9 @@ def _checked(problem: Problem) -> Section:
     for block in _blocks(problem.study):
         if hasattr(block, "check"):
             block.check(problem)
-    return check_system(problem)
+    checks, ties = check_system(problem), ties_section(problem)
+    findings, lines = [*checks.findings, *ties.findings], [*checks.lines, *ties.lines]
+    return replace(checks, findings=findings, lines=lines)
 
 
 def _gathered(sections: Sequence[Section], resolved: Study) -> Result:

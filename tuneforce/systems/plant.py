@@ -56,6 +56,25 @@ class Plant:
             derivatives=self.derivatives and tuple(self.derivatives[row] for row in rows),
         )
 
+    def of_loads(self, columns: np.ndarray) -> Self:
+        return replace(
+            self,
+            input=self.input[:, columns],
+            feedthrough=self.feedthrough[:, columns],
+            force_errors=self.force_errors and tuple(self.force_errors[k] for k in columns),
+        )
+
+    def with_static_channels(self, observation: Any) -> Self:
+        """With further channels that read these rows of the states."""
+        count = len(observation)
+        rows: dict[str, Any] = {
+            "observation": np.vstack([self.observation, observation]),
+            "feedthrough": np.pad(self.feedthrough, ((0, count), (0, 0))),
+        }
+        return replace(
+            self, **rows, derivatives=self.derivatives and (*self.derivatives, *[0] * count)
+        )
+
     def with_gains(self, gains: Float[Array, " sensor"]) -> Self:
         """Multiply the first channels."""
         rows = jnp.append(gains, jnp.ones(len(self.observation) - len(gains)))[:, None]

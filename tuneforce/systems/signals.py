@@ -45,6 +45,7 @@ class Signals:
         gaps: The pattern of the missing samples, for which the filter is compiled.
         envelope: When the hits of transient priors come, which `tune` learns.
         shifts: By how many samples each column has been moved up, for a system's delays.
+        envelope_is_start: `tune` is to fit the envelope's levels, and to seek no further hits.
         turning: Of a rotor: the running sum of its speed in rad/s, and the share of the record
             that has passed.
         length: Of a `padded` record, the samples before the filler.
@@ -55,6 +56,7 @@ class Signals:
     gaps: Gaps = static(default=Gaps())
     envelope: Envelope | None = None
     shifts: tuple[int, ...] = static(default=())
+    envelope_is_start: bool = static(default=False)
     turning: Float[Array, "time 2"] | None = None
     length: Int[Array, ""] | None = None
 
@@ -96,7 +98,13 @@ class Signals:
 
     def with_measurements(self, measurements: Any) -> "Signals":
         found = make_signals(measurements, self.known_forces)
-        return replace(found, envelope=self.envelope, shifts=self.shifts, turning=self.turning)
+        return replace(
+            found,
+            envelope=self.envelope,
+            shifts=self.shifts,
+            turning=self.turning,
+            envelope_is_start=self.envelope_is_start,
+        )
 
     def aligned(self, shifts: tuple[int, ...]) -> "Signals":
         """With each column moved up by `system.shifts`. What moves in at an end is missing."""

@@ -21,7 +21,16 @@ _BASE = "base"
 _CHANNELS_SHOWN, _WARNINGS_SHOWN = 6, 8
 # Beyond this many numbers, the variants' estimates are left out of the result.
 _MAX_ESTIMATE_VALUES = 5_000_000
-_OWN_TO_THE_STUDY = ("variants", "sweep", "robustness", "placement", "fatigue", "export")
+_OWN_TO_THE_STUDY = (
+    "variants",
+    "sweep",
+    "robustness",
+    "placement",
+    "fatigue",
+    "export",
+    "envelope",
+    "equivalent_loads",
+)
 
 
 def variant_studies(study: Study) -> dict[str, Study]:

@@ -51,7 +51,7 @@ def read_calibrations(study: Study, entries: Sequence[Data]) -> list[Record]:
             required | channels,
             sample_rate_hz=study.sample_rate_hz,
             optional=optional,
-            places={item.name: item.at for item in (*study.forces, *study.channels)},
+            places={item.name: item.places for item in (*study.forces, *study.channels)},
             key=key,
         )
         records.append(_screened(record, tuple(channels), MOST_STRETCHES // len(entries)))

@@ -16,6 +16,8 @@ from tuneforce.study.building.calibration import (
     check_rate,
     read_calibrations,
 )
+from tuneforce.study.building.candidates import candidates_of
+from tuneforce.study.schema.channels import Force
 from tuneforce.study.schema.identified import Identified, StateSpace
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
@@ -121,8 +123,21 @@ def identify_structure(study: Study, progress: Progress = silent) -> IdentifiedS
     return structure
 
 
+def _as_calibrated(study: Study) -> Study:
+    """With a force for each point that was hit, and with the channels that were measured."""
+    names = [
+        name
+        for force in study.forces
+        for name in [str(places[0].force) for places in candidates_of(force)] or [force.name]
+    ]
+    measured = [sensor for sensor in study.virtual_sensors if sensor.type != "load"]
+    forces = [Force(name=name) for name in dict.fromkeys(names)]
+    return study.model_copy(update={"forces": forces, "virtual_sensors": measured})
+
+
 def _from_calibration(study: Study, block: Identified, progress: Progress) -> IdentifiedStructure:
     progress("reading the calibration")
+    study = _as_calibrated(study)
     records = read_calibrations(study, block.calibration or ())
     forces = [force.name for force in study.forces]
     channels = [sensor.name for sensor in study.channels]

@@ -14,6 +14,7 @@ from tuneforce.progress import Progress, silent
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
 from tuneforce.structures.resolution import coarseness_findings
+from tuneforce.study.building.candidates import with_rules_spelled_out
 from tuneforce.study.building.physical_values import named_values, with_variations
 from tuneforce.study.building.record import load_record
 from tuneforce.study.building.structure import (
@@ -53,7 +54,7 @@ def prepare(
         structure = like.structure
     elif structure is None:
         structure = full_structure(study, progress)
-    record = None
+    study, record = with_rules_spelled_out(study, structure), None
     if like is not None and like.record is not None and _shares_record(study, like.study):
         record = _cut_to(like.record, study)
     elif study.data is not None:
@@ -153,7 +154,9 @@ def record_reader(study: Study, structure: AnyStructure) -> Callable[..., Record
         quantities={sensor.name: sensor.quantity for sensor in study.sensors} | known,
         sample_rate_hz=study.sample_rate_hz,
         references=study.estimated_quantities,
-        places={item.name: item.at for item in (*study.forces, *study.channels)},
+        places={
+            x.name: x.places for x in (*study.forces, *study.channels) if x is not study.open_force
+        },
         free=isinstance(structure, Eigensolution) and structure.lowest(1).rigid_count > 0,
         tilting=tilting_sensors(study, structure),
         responses=[sensor.name for sensor in study.sensors],

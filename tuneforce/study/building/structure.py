@@ -23,6 +23,7 @@ from tuneforce.study.building.matrices import (
 from tuneforce.study.context import AnyStructure
 from tuneforce.study.schema import location as location_schema
 from tuneforce.study.schema.channels import Sensor
+from tuneforce.study.schema.location import OneOf
 from tuneforce.study.schema.root import Study
 from tuneforce.study.schema.structure import Chain, Matrices, Modal, Modelled, ModelledStructure
 
@@ -48,7 +49,7 @@ def location(at: Sequence[location_schema.Place]) -> Location:
 
 def loads_of(forces: Iterable[Any], key: Sequence[str] = ("forces",)) -> list[Load]:
     """The loads of blocks that have `name` and `at`, and stand under `key` in the study."""
-    return [Load(*_placed(force, key), force.name) for force in forces]
+    return [Load(*_placed(force, key), force.name, isinstance(force.at, OneOf)) for force in forces]
 
 
 def channels_of(sensors: Iterable[Any], key: Sequence[str] = ("sensors",)) -> list[Channel]:
@@ -60,12 +61,12 @@ def channels_of(sensors: Iterable[Any], key: Sequence[str] = ("sensors",)) -> li
 
 
 def _placed(item: Any, key: Sequence[str]) -> tuple[Location, tuple[str, ...]]:
-    if not item.at:
+    if not (places := getattr(item, "places", item.at)):
         raise InputError(
             f"`{item.name}` has no place on the structure. Add one, such as `at: {{dof: 1}}`.",
             (*key, item.name),
         )
-    return location(item.at), (*key, item.name, "at")
+    return location(places), (*key, item.name, "at")
 
 
 def quantities_of(study: Study, structure: AnyStructure) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tuneforce.structures.locations import DERIVATIVES, Channel
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution, choose_mode_count
 from tuneforce.structures.reduction import reduce
+from tuneforce.study.building.candidates import calibrated_name
 from tuneforce.study.building.faults import stated_faults
 from tuneforce.study.building.physical_values import value_components
 from tuneforce.study.building.structure import channels_of, loads_of
@@ -32,15 +33,16 @@ from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import Force, System, make_system
 from tuneforce.systems.variations import as_causal
 
+if TYPE_CHECKING:
+    from tuneforce.study.building.identified import IdentifiedStructure
+
 
 def reduced_structure(
     study: Study, structure: AnyStructure, sample_rate_hz: float, more_modes: int = 0
 ) -> ModalModel | Plant:
     """The structure between the study's forces, and its sensors followed by its virtual sensors."""
     if not isinstance(structure, Eigensolution):
-        channels = [channel.name for channel in study.channels]
-        plant = structure.plant([force.name for force in study.forces], channels)
-        return replace(plant, derivatives=tuple(DERIVATIVES[each.type] for each in study.channels))
+        return _identified(study, structure)
     return reduce(
         structure,
         loads_of(study.forces),
@@ -48,6 +50,18 @@ def reduced_structure(
         kept_modes(study, structure, sample_rate_hz)[0] + more_modes,
         joints=study.has_joint_vectors,
     )
+
+
+def _identified(study: Study, structure: "IdentifiedStructure") -> Plant:
+    """A `load` is no channel of the calibration, but the sum of some forces."""
+    names = [each.name for each in study.channels if each.type != "load"]
+    plant = structure.plant([calibrated_name(force) for force in study.forces], names)
+    for total in (each for each in study.channels if each.type == "load"):
+        weights = {place.force: place.weight for place in total.at or ()}
+        plant, names = plant.with_static_channels(0 * plant.observation[:1]), [*names, total.name]
+        plant.feedthrough[-1] = [weights.get(force.name, 0.0) for force in study.forces]
+    plant = plant.of_channels(np.array([names.index(each.name) for each in study.channels]))
+    return replace(plant, derivatives=tuple(DERIVATIVES[each.type] for each in study.channels))
 
 
 def with_further_channels(

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from tuneforce.errors import InputError
 from tuneforce.structures.locations import CHANNEL_TYPES
 from tuneforce.study.schema.base import Block, Name, NonNegative, Numbers, OneOrMore, Positive
-from tuneforce.study.schema.location import Location
+from tuneforce.study.schema.location import ForceLocation, Location, OneOf, Place
 from tuneforce.study.schema.priors import Prior
 
 SensorType = Literal[
@@ -41,8 +41,9 @@ class Force(Block):
     """A load with a fixed pattern in space and a history in time."""
 
     name: Name
-    at: Location | None = None
-    """Where it acts. A list is a weighted sum. An identified structure needs none."""
+    at: ForceLocation | None = None
+    """Where it acts. A list is a weighted sum, and `one_of` lists candidates. An identified
+    structure needs none."""
     prior: Prior | None = None
     """Left out, its family and its values are chosen from the record."""
     harmonics: Harmonics | None = None
@@ -50,14 +51,28 @@ class Force(Block):
     """The force is measured: it is a column of the record, and is not estimated."""
 
     @property
+    def places(self) -> list[Place] | None:
+        """Of a force with candidates, the first that is no rule."""
+        if not isinstance(self.at, OneOf):
+            return self.at
+        return next((each for each in self.at.one_of if isinstance(each, list)), None)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether its place is still to be learned."""
+        return isinstance(self.at, OneOf) and (len(self.at.one_of) > 1 or self.places is None)
+
+    @property
     def quantity(self) -> str:
-        if self.at and all(place.members is not None for place in self.at):
+        if self.places and all(place.members is not None for place in self.places):
             return "line_load"
-        shakes_base = self.at and all(place.base is not None for place in self.at)
+        shakes_base = self.places and all(place.base is not None for place in self.places)
         return "acceleration" if shakes_base else "force"
 
     @model_validator(mode="after")
     def _known_has_no_prior(self) -> Self:
+        if self.is_open and (self.known or self.harmonics):
+            raise InputError("A known force, or one with harmonics, needs one place.", ("at",))
         if self.known and (self.prior or self.harmonics):
             raise InputError(
                 "A known force is not estimated. Remove its `prior`.",
@@ -67,6 +82,10 @@ class Force(Block):
 
 
 class _Channel(Block):
+    @property
+    def places(self) -> list[Place] | None:
+        return dict(self)["at"]
+
     @property
     def quantity(self) -> str:
         """As it is along an axis."""
@@ -105,6 +124,6 @@ class VirtualSensor(_Channel):
     """A response that is estimated where nothing is measured."""
 
     name: Name
-    type: Literal[SensorType, "stress"]
+    type: Literal[SensorType, "stress", "load"]
     at: Location | None = None
     """Where it reads. A list is a weighted sum. An identified structure needs none."""

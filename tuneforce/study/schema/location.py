@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
 from tuneforce.structures import locations
-from tuneforce.study.schema.base import Block, Name, OneOrMore, unquoted
+from tuneforce.study.schema.base import Block, Count, Name, OneOrMore, unquoted
 
 MAX_PLACES = 100_000
+MAX_CANDIDATES = 1000
+RULES = ("nodes", "nodes_of", "elements", "dofs")
 
 Axis = Literal["x", "y", "z", "rx", "ry", "rz"]
 
@@ -47,6 +49,8 @@ class Place(Block):
     """Its relative size: values at equal distances, or rows of a position and a value."""
     wind_exponent: float | None = None
     """In place of a profile: the exponent of a wind speed that grows with height."""
+    force: Name | None = None
+    """For a `load` sensor, a force of the study. In `one_of`, a force of the calibration."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -62,3 +66,54 @@ def _within_limit(places: list[Place]) -> list[Place]:
 
 # One place, or the weighted sum of a list of them.
 Location = Annotated[OneOrMore[Place], AfterValidator(_within_limit)]
+
+
+class Rule(Block):
+    """Many places at once."""
+
+    nodes: OneOrMore[Name] | None = None
+    """Each of these nodes, or `all`."""
+    nodes_of: OneOrMore[Name] | None = None
+    """Each node of these members or groups."""
+    elements: OneOrMore[Name] | None = None
+    """A point on each of these elements, or on `all` members."""
+    dofs: OneOrMore[Count] | Literal["all"] | None = None
+    """Each of these DOFs, or `all`."""
+    direction: Direction = None
+    """Left out at nodes, each direction in which the node can move."""
+    position: Annotated[float, Field(ge=0, le=1)] | None = None
+    """As under `at`."""
+
+    @property
+    def is_rule(self) -> bool:
+        return any(getattr(self, key) is not None for key in RULES)
+
+
+def _form_of_candidate(value: Any) -> str:
+    is_rule = isinstance(value, Rule) or (isinstance(value, dict) and value.keys() & set(RULES))
+    return "(rule)" if is_rule else "(place)"
+
+
+class OneOf(Block):
+    """The place is one of these, and is learned."""
+
+    one_of: Annotated[
+        OneOrMore[
+            Annotated[
+                Annotated[Rule, Tag("(rule)")] | Annotated[Location, Tag("(place)")],
+                Discriminator(_form_of_candidate),
+            ]
+        ],
+        Field(max_length=MAX_CANDIDATES),
+    ]
+
+
+def _form_of_at(value: Any) -> str:
+    is_open = isinstance(value, OneOf) or (isinstance(value, dict) and "one_of" in value)
+    return "(candidates)" if is_open else "(place)"
+
+
+ForceLocation = Annotated[
+    Annotated[OneOf, Tag("(candidates)")] | Annotated[Location, Tag("(place)")],
+    Discriminator(_form_of_at),
+]

@@ -7,50 +7,45 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from tuneforce.errors import InputError
 from tuneforce.study.schema.base import Block, Count, Name, NonNegative, OneOrMore, Positive
 from tuneforce.study.schema.channels import SensorType
-from tuneforce.study.schema.location import Direction, Location, Place
+from tuneforce.study.schema.location import (
+    MAX_CANDIDATES,
+    RULES,
+    Fibre,
+    Location,
+    Place,
+    Rule,
+)
 
-MAX_CANDIDATES = 1000
 MAX_COUNT = 100
-_RULES = ("nodes", "elements", "dofs")
 
 
-class Candidate(Block):
+class Candidate(Rule):
     """One sensor that could be fitted, or a rule for many. A bare name is one of `sensors`."""
 
     name: Name | None = None
     """For a rule, the start of its sensors' names."""
     type: SensorType | None = None
     at: Location | None = None
-    nodes: OneOrMore[Name] | None = None
-    """A sensor at each of these nodes, or at `all`."""
-    elements: OneOrMore[Name] | None = None
-    """A sensor on each of these elements, or on `all` members."""
-    dofs: OneOrMore[Count] | Literal["all"] | None = None
-    """A sensor at each of these DOFs, or at `all`."""
-    direction: Direction = None
-    """For a rule. Left out at nodes, each direction in which the node can move."""
-    position: Annotated[float, Field(ge=0, le=1)] | None = None
-    """For a rule, as under `at`."""
-    fibre: Place.model_fields["fibre"].rebuild_annotation() = None  # type: ignore[valid-type]
+    fibre: Fibre = None
     """For a rule, as under `at`."""
     noise_std: Positive | None = None
     """Left out, it comes from the simulation, or from the study's sensors of this type."""
     cost: NonNegative = 1.0
 
-    @property
-    def is_rule(self) -> bool:
-        return any(getattr(self, key) is not None for key in _RULES)
-
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        places = [key for key in ("at", *_RULES) if getattr(self, key) is not None]
+        places = [key for key in ("at", *RULES) if getattr(self, key) is not None]
         if len(places) > 1:
             raise ValueError(f"Give only one of {' and '.join(f'`{key}`' for key in places)}.")
         if places and self.type is None:
             raise ValueError("Say what it measures, as in `type: acceleration`.")
         if not self.is_rule and self.name is None:
             raise ValueError("Give a `name`, or a rule such as `nodes: all` or `elements: all`.")
-        allowed = {"nodes": ("direction",), "elements": ("direction", "position", "fibre")}
+        allowed = {
+            "nodes": ("direction",),
+            "nodes_of": ("direction",),
+            "elements": ("direction", "position", "fibre"),
+        }
         for key in allowed["elements"]:
             if getattr(self, key) is not None and key not in allowed.get("".join(places), ()):
                 rules = " or ".join(f"`{rule}`" for rule in allowed if key in allowed[rule])
@@ -90,10 +85,11 @@ class Placement(Block):
         | None
     ) = None
     """Forces and virtual sensors, or a weight for each. The default is every unknown force."""
-    objective: Literal["variance", "expected_error", "worst_case", "effective_independence"] = (
-        "variance"
-    )
-    """`expected_error` allows for the model's uncertainty, `worst_case` for one sensor lost."""
+    objective: Literal[
+        "variance", "expected_error", "worst_case", "effective_independence", "places"
+    ] = "variance"
+    """`expected_error` allows for the model's uncertainty, `worst_case` for one sensor lost.
+    `places` tells the candidates of a force with `one_of` apart."""
     search: Literal["auto", "exhaustive", "greedy", "nsga2"] = "auto"
 
     @model_validator(mode="after")

@@ -106,6 +106,11 @@ class Study(Block):
         return [force for force in self.forces if not force.known]
 
     @property
+    def open_force(self) -> Force | None:
+        """The one whose place is to be learned."""
+        return next((force for force in self.forces if force.is_open), None)
+
+    @property
     def speed(self) -> str | None:
         """The column that the forces' harmonics follow."""
         return next((force.harmonics.speed for force in self.forces if force.harmonics), None)
@@ -165,9 +170,12 @@ class Study(Block):
         identified = self.structure.type == "identified"
         for key in ("forces", "sensors", "virtual_sensors"):
             for position, item in enumerate(getattr(self, key)):
-                if identified and item.at:
+                is_named = all(place.force for place in item.places or ())
+                if identified and item.at and not (is_named and item.places):
                     raise InputError(
-                        "An identified structure knows its channels by name only. Remove `at`.",
+                        "An identified structure knows its channels by name only. Remove `at`, "
+                        "or list the calibration's forces as "
+                        "`at: {one_of: [{force: hit_1}, ...]}`.",
                         (key, position, "at"),
                     )
                 if not identified and not item.at:
@@ -193,6 +201,17 @@ class Study(Block):
                 "at the place where the structure is loaded, or list `virtual_sensors`.",
                 ("forces",) if self.forces else source,
             )
+        for position, force in enumerate(self.forces):
+            key: Any = ("forces", position, "at")
+            if force.is_open and (force is not self.open_force or self.has_many_records):
+                raise InputError(
+                    "The place of one force can be learned, from one record. State this one's.", key
+                )
+            if force.is_open and self.simulation and force.name not in self.simulation.locations:
+                raise InputError(
+                    f"A simulation needs the true place. Add `locations: {{{force.name}: ...}}`.",
+                    ("simulation",),
+                )
         for position, force in enumerate(self.forces):
             if force.harmonics and (force.harmonics.speed != self.speed or not self.data):
                 raise InputError(

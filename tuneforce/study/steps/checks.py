@@ -66,7 +66,7 @@ def check_system(problem: Problem) -> Section:
 
 def _unit(force: Force, quantity: str) -> str:
     """Empty where weights give the force a size of its own."""
-    plain = force.at and all(abs(place.weight) == 1 for place in force.at)
+    plain = force.places and all(abs(place.weight) == 1 for place in force.places)
     return QUANTITIES[quantity].unit if plain else ""
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from tuneforce.compilation import together
 from tuneforce.diagnostics.innovations import Diagnosis, diagnose
 from tuneforce.diagnostics.settling import start_findings
+from tuneforce.location.locating import Located
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.modes import Eigensolution
@@ -15,6 +16,7 @@ from tuneforce.study.building.tuning import tuning_options
 from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.loading import changed
 from tuneforce.study.schema.root import Study
+from tuneforce.study.steps.places import located_problem
 from tuneforce.study.storage.resolving import (
     is_of,
     learned_block,
@@ -33,21 +35,29 @@ from tuneforce.uncertainty.held_out import Prediction, held_out_predictions
 
 def solve(problem: Problem, progress: Progress = silent) -> Solution:
     """Learn what the study leaves out, and estimate. The problem must have a record."""
-    return _estimated(problem, tune_problem(problem, progress), progress)
+    return _estimated(*_tuned(problem, progress), progress)
 
 
 def solve_and_diagnose(
     problem: Problem, progress: Progress
-) -> tuple[Solution, Diagnosis, dict[str, Prediction]]:
-    tuned = tune_problem(problem, progress)
+) -> tuple[Problem, Solution, Diagnosis, dict[str, Prediction]]:
+    """The problem comes back with its force at the places that were found."""
+    problem, tuned, located = _tuned(problem, progress)
     solution, checks = together(
-        lambda: _estimated(problem, tuned, progress),
+        lambda: _estimated(problem, tuned, located, progress),
         lambda: (
             diagnose(tuned.estimator, tuned.system, tuned.signals),
             held_out_predictions(tuned),
         ),
     )
-    return solution, *checks
+    return problem, solution, *checks
+
+
+def _tuned(problem: Problem, progress: Progress) -> tuple[Problem, Tuned, Located | None]:
+    if problem.study.open_force is None:
+        return problem, tune_problem(problem, progress), None
+    problem, located = located_problem(problem, progress)
+    return problem, located.tuned, located
 
 
 def tune_study(
@@ -86,11 +96,16 @@ def resolved_study(problem: Problem, tuned: Tuned) -> Study:
     return resolve(study, tuned.system, learned_block(tuned, problem.recorded))
 
 
-def _estimated(problem: Problem, tuned: Tuned, progress: Progress) -> Solution:
+def _estimated(
+    problem: Problem, tuned: Tuned, located: Located | None, progress: Progress
+) -> Solution:
     study, outputs = problem.study, tuned.system.outputs
     progress("estimating")
     stresses = [sensor.name for sensor in study.virtual_sensors if sensor.type == "stress"]
     found, budget, allowance = bands(tuned, tuned.signals, _richer(problem), stresses, progress)
+    if located is not None:
+        budget["the place of the force"] = located.variance.mean(axis=0)
+        found = replace(found, std=(found.std**2 + located.variance) ** 0.5)
     findings = (*tuned.findings, *start_findings(tuned.estimator, tuned.system, found))
     mean, std = (dict(zip(outputs, np.asarray(x).T, strict=True)) for x in (found.mean, found.std))
     return Solution(
@@ -100,6 +115,7 @@ def _estimated(problem: Problem, tuned: Tuned, progress: Progress) -> Solution:
         resolved_study(problem, tuned),
         budget,
         allowance,
+        located,
     )
 
 

@@ -68,7 +68,7 @@ def problem_section(problem: Problem, solution: Solution | None = None) -> Secti
     modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
 
     def described(item: Any) -> dict[str, Any]:
-        drawn = markers(modelled, location(item.at)) if modelled else []
+        drawn = markers(modelled, location(item.places)) if modelled else []
         return measures[item.name] | {"markers": drawn}
 
     summary: dict[str, Any] = {

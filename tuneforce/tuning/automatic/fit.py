@@ -50,11 +50,13 @@ class Fit:
         self.stated, signals = stated, signals.aligned(system.shifts)
         self._expansion: Expansion | None = None
         self.open_forces = {force.name for force in system.unknown_forces if not force.prior}
-        self.learns_envelope, self.causal, self.policy = signals.envelope is None, causal, policy
+        self.seeks_hits, self.causal, self.policy = signals.envelope is None, causal, policy
+        self.learns_envelope = self.seeks_hits or signals.envelope_is_start
+        signals = replace(signals, envelope_is_start=False)
         self._progress, self._steps = progress, count(1)
         for name in self.open_forces:
             system = with_prior(system, name, DEFAULT_PRIOR)
-        if self.learns_envelope:
+        if self.seeks_hits:
             quiet = len(signals) // BLOCK * (BLOCK // LEVEL), len(system.enveloped_terms)
             signals = signals.with_levels(np.zeros(quiet))
         self.likelihood = Likelihood(system, signals)
@@ -240,7 +242,7 @@ class Fit:
         open_forces = self.open_forces if new_terms else set()
         may_hit = {term.force for term in self.system.enveloped_terms}
         may_hit |= set() if self.causal else open_forces
-        may_hit = may_hit if self.learns_envelope else set()
+        may_hit = may_hit if self.seeks_hits else set()
         if not (open_forces or may_hit):
             return False
         system, signals = proposed_terms(

@@ -83,7 +83,7 @@ def learn(
     given = system
     # Only a sensor to spare can contradict the others.
     codes = codes if len(system.sensors) > len(system.unknown_forces) else set()
-    lacks_hits = system.enveloped_terms and signals.envelope is None
+    lacks_hits = system.enveloped_terms and (signals.envelope is None or signals.envelope_is_start)
     if not (kinds or lacks_hits or system.missing()):
         return Tuned.as_stated(system, signals)
 
@@ -132,7 +132,9 @@ def learn(
         kept_draws[:, pruned.layout.find(new)[1]] = draws[:, system.layout.find(old)[1]]
     return Tuned(
         pruned,
-        replace(recorded.aligned(pruned.shifts), envelope=signals.envelope),
+        replace(
+            recorded.aligned(pruned.shifts), envelope=signals.envelope, envelope_is_start=False
+        ),
         kept_draws,
         sources=sources,
         fitted=_renamed(space.fitted(space.start, errors), moved),

@@ -81,6 +81,11 @@ class Likelihood:
         self._compiles_twice = _work(system, self._padded) > _SMALL
         self.is_large = self.optimise = is_large(system, self._padded)
 
+    @property
+    def rows(self) -> int:
+        """With the filler."""
+        return len(self._padded)
+
     def _record(self, y: Any = None) -> Signals:
         record = replace(self._padded, envelope=self.signals.envelope)
         return record if y is None else replace(record, measurements=filled_up(y, len(record)))

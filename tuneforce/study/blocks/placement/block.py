@@ -4,13 +4,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from tuneforce.errors import InputError
 from tuneforce.placement.candidates import provisional
 from tuneforce.placement.placing import place_sensors
 from tuneforce.placement.problem import pose
 from tuneforce.study.blocks.placement.candidates import KEY, Option, list_options, selected
 from tuneforce.study.blocks.placement.summary import placement_section
-from tuneforce.study.blocks.placement.system import candidate_system
+from tuneforce.study.blocks.placement.system import candidate_system, with_sensors
+from tuneforce.study.building.candidates import build_candidates
+from tuneforce.study.building.system import build_system
 from tuneforce.study.context import Context, Problem
 from tuneforce.study.schema.placement import MAX_COUNT, Placement
 from tuneforce.study.section import Section
@@ -24,7 +28,9 @@ def _options(problem: Problem) -> list[Option]:
     return options
 
 
-def _arguments(problem: Problem, system: System, options: Sequence[Option]) -> dict[str, Any]:
+def _arguments(
+    problem: Problem, given: Problem, system: System, options: Sequence[Option]
+) -> dict[str, Any]:
     block = problem.study.placement
     assert block is not None
     required, forbidden = (selected(options, block, key) for key in ("required", "forbidden"))
@@ -34,7 +40,14 @@ def _arguments(problem: Problem, system: System, options: Sequence[Option]) -> d
         from tuneforce.study.blocks.placement.scatter import true_structures
 
         uncertainty = true_structures(problem, options, float(system.step_s))
+    places = None
+    if block.objective == "places" and given.study.open_force:
+        count, wider = len(given.frequencies_hz), with_sensors(given.study, options)
+        own = build_system(wider, given.structure, 1 / float(system.step_s))
+        found = build_candidates(wider, given.structure, own, count)
+        places = found.structure.of_loads(len(own.forces) + np.arange(len(found)))
     return {
+        "places": places,
         "count": block.count or MAX_COUNT,
         "budget": block.budget,
         "costs": {option.name: option.cost for option in options},
@@ -66,7 +79,7 @@ def check(problem: Problem) -> None:
     with _located(options):
         own = provisional(own) if own and problem.record else own
         system, _ = candidate_system(problem, own, options)
-        pose(system, **_arguments(problem, system, options))
+        pose(system, **_arguments(problem, problem, system, options))
 
 
 def run(context: Context) -> Section:
@@ -76,7 +89,7 @@ def run(context: Context) -> Section:
         own = solution.system if solution else problem.system
         signals = solution.signals if solution else None
         system, readings = candidate_system(problem, own, options, signals)
-        arguments = _arguments(problem, system, options)
+        arguments = _arguments(problem, context.given or problem, system, options)
         if study.sensors:
             arguments["compare"] = {"study": [sensor.name for sensor in study.sensors]}
         if solution:

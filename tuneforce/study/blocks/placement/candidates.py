@@ -3,17 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any
 
 import numpy as np
 
 from tuneforce.errors import InputError
-from tuneforce.structures.elements import Spring
 from tuneforce.structures.locations import CHANNEL_TYPES
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.quantity import quantity_of
 from tuneforce.structures.readout import channel_weights
 from tuneforce.structures.structure import Structure
+from tuneforce.study.building.rules import rule_places
 from tuneforce.study.building.structure import channels_of
 from tuneforce.study.context import Problem
 from tuneforce.study.document.paths import suggestion
@@ -127,44 +126,13 @@ def _ruled(rule: Candidate, structure: Structure) -> list[Sensor]:
     prefix = rule.name or _PREFIXES.get(str(rule.type), rule.type)
     sensors = [
         Sensor.model_validate({"name": f"{prefix}_{label}", "type": rule.type, "at": place})
-        for label, place in _places(rule, structure)
+        for label, place in rule_places(rule, structure)
     ]
     if rule.dofs != "all" and ["all"] not in (rule.elements, rule.nodes):
         return sensors
     wanted = CHANNEL_TYPES[str(rule.type)].quantity
     pairs = zip(sensors, channels_of(sensors), strict=True)
     return [s for s, channel in pairs if quantity_of(structure, channel) == wanted] or sensors
-
-
-def _places(rule: Candidate, structure: Structure) -> Iterator[tuple[str, dict[str, Any]]]:
-    details = {key: getattr(rule, key) for key in ("direction", "position", "fibre")}
-    details = {key: value for key, value in details.items() if value is not None}
-    suffix = rule.direction.lstrip("-") if isinstance(rule.direction, str) else ""
-    if rule.dofs is not None:
-        dofs = range(1, len(structure.numbering) + 1) if rule.dofs == "all" else rule.dofs
-        yield from ((str(dof), {"dof": dof}) for dof in dofs)
-        return
-    labels = rule.elements or rule.nodes
-    if labels == ["all"]:
-        labels = list(structure.member_labels if rule.elements else structure.rows)
-        if rule.elements and structure.mesh and (rule.direction or rule.type == "tilt"):
-            # A spring has no points that could move or turn.
-            members = structure.mesh.members
-            labels = [n for n in labels if not isinstance(members[n].elements[0], Spring)] or labels
-    if not labels:
-        kind = "elements" if rule.elements else "nodes"
-        raise InputError(f"This structure has no {kind}. Write `dofs: all`, or list the sensors.")
-    moving: dict[str, list[str]] = {}
-    for node, direction in structure.translations():
-        moving.setdefault(node, []).append(direction)
-    for label in labels:
-        if rule.elements:
-            yield label + suffix, {"element": label} | details
-        elif details or rule.type == "tilt" or label not in structure.rows:
-            yield label + suffix, {"node": label} | details
-        else:
-            for direction in moving.get(label, ()):
-                yield label + direction, {"node": label, "direction": direction}
 
 
 def selected(options: Sequence[Option], block: Placement, key: str) -> set[int]:

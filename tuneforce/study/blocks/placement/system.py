@@ -30,7 +30,17 @@ from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 
-_OTHER_BLOCKS = ("variants", "sweep", "fatigue", "export", "learned", "robustness", KEY)
+_OTHER_BLOCKS = (
+    "variants",
+    "sweep",
+    "fatigue",
+    "export",
+    "envelope",
+    "equivalent_loads",
+    "learned",
+    "robustness",
+    KEY,
+)
 
 
 def with_sensors(study: Study, options: Sequence[Option], **changes: Any) -> Study:
@@ -49,7 +59,14 @@ def _structure(problem: Problem, own: System, options: Sequence[Option]) -> Moda
         return structure.plant([force.name for force in own.forces], names)
     riders = [option.sensor for option in options[len(study.sensors) :]]
     loads, count = loads_of(study.forces), len(problem.frequencies_hz)
-    model = reduce(structure, loads, channels_of(study.channels), count, riders=channels_of(riders))
+    model = reduce(
+        structure,
+        loads,
+        channels_of(study.channels),
+        count,
+        riders=channels_of(riders),
+        joints=study.has_joint_vectors,
+    )
     order = [sensor.name for sensor in (*study.channels, *riders)]
     return model.of_channels(np.array([order.index(name) for name in names]))
 

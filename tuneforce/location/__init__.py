@@ -1,0 +1,1 @@
+"""Where a force acts, among candidate places."""

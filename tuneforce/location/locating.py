@@ -1,0 +1,296 @@
+"""Find a force and its place together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from tuneforce.compilation import in_float64, one_blas_thread
+from tuneforce.estimators.augmented import Augmented
+from tuneforce.estimators.contract import mean_of, on_record
+from tuneforce.io.screening.faults import CODES
+from tuneforce.location.candidates import Candidates
+from tuneforce.location.evidence import Comparison, Trial, probabilities
+from tuneforce.location.hits import Hit, arranged, as_fitted, hits_among, part_name, windows
+from tuneforce.progress import Progress, silent
+from tuneforce.systems.scales import Scales, learnable, measure_scales
+from tuneforce.systems.signals import LEVEL, Signals
+from tuneforce.systems.system import System
+from tuneforce.systems.values import Parameter
+from tuneforce.tuning.automatic.fit import Fit
+from tuneforce.tuning.automatic.hits import find_hits
+from tuneforce.tuning.automatic.likelihood import Likelihood
+from tuneforce.tuning.automatic.long_records import liveliest_window
+from tuneforce.tuning.automatic.model_error import open_kinds
+from tuneforce.tuning.automatic.policy import Policy
+from tuneforce.tuning.automatic.screening import screen, without_spoilt
+from tuneforce.tuning.automatic.stages import fit_roughly
+from tuneforce.tuning.outcome import Tuned
+from tuneforce.tuning.tune import tune
+
+_STAGE = "Looking for the place"
+_ROUGH_ROUNDS, _FULL_ROUNDS = 3, 2
+# A force is made of hits if they hold this share of its first estimate's energy.
+_IN_HITS = 0.3
+# Places below this probability add nothing to the band, and so many above it are enough.
+_NEGLIGIBLE, _MOST_RIVALS = 0.003, 8
+# The sensors' gains may be this far off, and each correction is examined in so many entries.
+_GAIN_STD, _MOST_ENTRIES = 0.03, 12
+# A window shares the whole record's compiled programs up to this length.
+_SHARED_ROWS = 2**13
+
+
+class Span(NamedTuple):
+    """The samples of one hit, or all of a lasting force, with each candidate's probability."""
+
+    rows: slice
+    probabilities: Float[np.ndarray, " candidate"]
+
+
+@dataclass(frozen=True)
+class Located:
+    """The outcome of `locate`.
+
+    Attributes:
+        tuned: With the force at its likeliest place. A force made of hits has become one force for
+            each place that is hit, and a last virtual sensor with its own name is their sum.
+        places: By the name of each such force, its candidate, counted from 0.
+        spans: One for a lasting force, and one for each hit.
+        variance: (time, output): what the doubt about the places adds to the bands.
+    """
+
+    tuned: Tuned
+    places: dict[str, int]
+    spans: list[Span]
+    variance: Float[np.ndarray, "time output"]
+
+
+@in_float64
+def locate(
+    candidates: Candidates,
+    signals: Signals,
+    tuning: Callable[[System, Signals], Tuned] = tune,
+    progress: Progress = silent,
+) -> Located:
+    """Learn a force, and the probability of each of its candidate places.
+
+    Rough fits find the likeliest places, and whether the force lasts or is made of hits. The full
+    tuning runs there. Then each place gets the evidence p(y | place), with the force's strength
+    refitted and the model's and the sensors' errors integrated out, and if that moves a place the
+    tuning runs again.
+
+    Args:
+        candidates: The system, the force, and where it may act.
+        signals: The record.
+        tuning: Takes the place of `tune`, to pass it options.
+        progress: Called with the stage, the steps done and their total.
+    """
+    with one_blas_thread():
+        system = candidates.system
+        clean = without_spoilt(signals, screen(system, signals, CODES)[0])
+        search = _Search(candidates, clean.aligned(system.shifts), progress)
+        place, hits = search.first_guess()
+        if hits:
+            return search.of_hits(search.placed_roughly(hits), signals, tuning)
+        return search.of_lasting(place, signals, tuning)
+
+
+@dataclass(frozen=True)
+class _Search:
+    candidates: Candidates
+    signals: Signals
+    progress: Progress
+
+    def _rough(self, system: System, signals: Signals) -> Fit:
+        stated = set(system.stated())
+        fit = Fit(system, signals, stated, stated, False, Policy(), self.progress)
+        kinds = open_kinds(system, None) if system.has_matrices else []
+        fit_roughly(fit, kinds)
+        return fit
+
+    def _at(self, place: int) -> System:
+        return self.candidates.placed(self.candidates.system, {self.candidates.force: place})
+
+    def _name_of(self, hit: Hit) -> str:
+        return part_name(self.candidates.force, hit.place)
+
+    def first_guess(self) -> tuple[int, list[Hit]]:
+        """The likeliest place of a lasting force, and the hits if it is made of those."""
+        name, place = self.candidates.force, self.candidates.central
+        window = liveliest_window(self.candidates.system, self.signals)
+        for rounds in range(_ROUGH_ROUNDS):
+            fit = self._rough(self._at(place), self.signals.cut(window))
+            if not rounds and (hits := self._hits(fit, place)):
+                return place, hits
+            self.progress(_STAGE)
+            comparison = Comparison(self.candidates, fit.system, fit.likelihood, name, place)
+            if place == (place := next(iter(comparison.trials(fit.variances)))):
+                break
+        return place, []
+
+    def _hits(self, fit: Fit, place: int) -> list[Hit]:
+        name, system = self.candidates.force, fit.system
+        stated = [term.enveloped for term in self.candidates.system.terms if term.force == name]
+        if stated and not all(stated):
+            return []
+        column = system.outputs.index(name)
+        quiet = np.zeros((len(self.signals.levels()), len(system.enveloped_terms)))
+        likelihood = Likelihood(system, self.signals.with_levels(quiet))
+        found = find_hits(likelihood.force_scores(system)[:, column], fit.policy)
+        if not found.any():
+            return []
+        energy = likelihood.estimate(system)[: LEVEL * len(found), column] ** 2
+        if not stated and energy[found.repeat(LEVEL)].sum() < _IN_HITS * energy.sum():
+            return []
+        size = fit.scales.force_std[name] * np.sqrt(len(found) / found.sum())
+        return hits_among(found, size, place)
+
+    def placed_roughly(self, hits: list[Hit]) -> list[Hit]:
+        for _ in range(_ROUGH_ROUNDS):
+            fit = self._rough(
+                *arranged(self.candidates, self.candidates.system, self.signals, hits)
+            )
+            hits = as_fitted(self.candidates.force, fit.system, fit.signals, hits)
+            trials = self._hit_trials(fit.system, fit.signals, fit.scales, hits)
+            before, hits = (
+                hits,
+                [self._moved(hit, next(iter(x))) for hit, x in zip(hits, trials, strict=True)],
+            )
+            if _places(hits) == _places(before):
+                break
+        return hits
+
+    def _moved(self, hit: Hit, place: int) -> Hit:
+        strengths = self.candidates.strengths
+        return Hit(hit.first, hit.levels * strengths[hit.place] / strengths[place], place)
+
+    def _hit_trials(
+        self, system: System, signals: Signals, scales: Scales, hits: Sequence[Hit]
+    ) -> Iterator[dict[int, Trial]]:
+        """Each in its own window, into which the earlier hits ring as free vibration."""
+        ringing = system.with_values({"noise.start_std": 10 * scales.start_std})
+        rows = len(signals.padded()) if len(signals) <= _SHARED_ROWS else 0
+        for done, (hit, window) in enumerate(zip(hits, windows(hits, len(signals)), strict=True)):
+            self.progress(_STAGE, done, len(hits))
+            likelihood, name = Likelihood(system, signals.cut(window), rows), self._name_of(hit)
+            comparison = Comparison(self.candidates, ringing, likelihood, name, hit.place)
+            yield comparison.trials(_of_force(system, scales, name))
+
+    def of_hits(
+        self, hits: list[Hit], signals: Signals, tuning: Callable[[System, Signals], Tuned]
+    ) -> Located:
+        force = self.candidates.force
+        for rounds in range(_FULL_ROUNDS + 1):
+            tuned = tuning(*arranged(self.candidates, self.candidates.system, signals, hits))
+            system, scales = tuned.system, measure_scales(tuned.system, tuned.signals)
+            hits = as_fitted(force, system, tuned.signals, hits)
+            if not rounds and (more := self._further_hits(tuned, hits)):
+                hits = self.placed_roughly(sorted([*hits, *more], key=lambda hit: hit.first))
+                continue
+            trials = list(self._hit_trials(system, tuned.signals, scales, hits))
+            found = [probabilities(self.candidates, each, _doubts(system)) for each in trials]
+            moved = [
+                self._moved(x, _likeliest(p, x.place)) for x, p in zip(hits, found, strict=True)
+            ]
+            if _places(moved) == _places(hits) or rounds == _FULL_ROUNDS:
+                break
+            hits = moved
+        variance = np.zeros((len(signals), len(system.outputs)))
+        for hit, window, own, odds in zip(
+            hits, windows(hits, len(signals)), trials, found, strict=True
+        ):
+            variance[window] += self._variance(own, odds, self._name_of(hit), hit.place)
+        spans = [
+            Span(slice(LEVEL * x.rows.start, LEVEL * x.rows.stop), p)
+            for x, p in zip(hits, found, strict=True)
+        ]
+        return Located(tuned, {self._name_of(hit): hit.place for hit in hits}, spans, variance)
+
+    def _further_hits(self, tuned: Tuned, hits: Sequence[Hit]) -> list[Hit]:
+        """Smaller ones, which showed only once the larger were explained."""
+        system = tuned.system
+        scores = Likelihood(system, tuned.signals).force_scores(system)
+        scores = scores[:, system.outputs.index(self._name_of(hits[0]))].copy()
+        rest = np.ones(len(scores), dtype=bool)
+        for hit in hits:
+            rest[max(LEVEL * hit.first - 64, 0) : LEVEL * hit.rows.stop + 128] = False
+        # Levelled and not zeroed, which would make the rest stand out.
+        limit = 3 * np.median(abs(scores))
+        found = find_hits(np.where(rest, scores, np.clip(scores, -limit, limit)), Policy())
+        return hits_among(
+            found & rest[: LEVEL * len(found) : LEVEL], 0.1 * hits[0].levels.max(), hits[0].place
+        )
+
+    def of_lasting(
+        self, place: int, signals: Signals, tuning: Callable[[System, Signals], Tuned]
+    ) -> Located:
+        name = self.candidates.force
+        for rounds in range(_FULL_ROUNDS):
+            tuned = tuning(self._at(place), signals)
+            system, likelihood = tuned.system, Likelihood(tuned.system, tuned.signals)
+            self.progress(_STAGE)
+            refitted = _of_force(
+                system, measure_scales(system, tuned.signals), name, with_noise=True
+            )
+            trials = Comparison(self.candidates, system, likelihood, name, place).trials(refitted)
+            found = probabilities(self.candidates, trials, _doubts(system))
+            if _likeliest(found, place) == place or rounds == _FULL_ROUNDS - 1:
+                break
+            place = _likeliest(found, place)
+        variance = self._variance(trials, found, name, place)
+        return Located(tuned, {name: place}, [Span(slice(0, len(signals)), found)], variance)
+
+    def _variance(
+        self, trials: dict[int, Trial], found: np.ndarray, name: str, place: int
+    ) -> np.ndarray:
+        """The mean square of what the other places would make of the outputs."""
+        leaders = {member: group[0] for group in self.candidates.groups for member in group}
+
+        def estimate(candidate: int) -> np.ndarray:
+            _, system, likelihood = trials[leaders[candidate]]
+            system = self.candidates.mover(system, name)(candidate)
+            return np.asarray(
+                on_record(mean_of, Augmented(), likelihood.signals, least=likelihood.rows)(system)
+            )
+
+        rivals = [int(k) for k in np.argsort(-found)[:_MOST_RIVALS] if found[k] > _NEGLIGIBLE]
+        rivals = [rival for rival in rivals if rival != place]
+        _, system, likelihood = next(iter(trials.values()))
+        if not rivals:
+            return np.zeros((len(likelihood.signals), len(system.outputs)))
+        own, weights = estimate(place), found[rivals] * (1 - found[place]) / found[rivals].sum()
+        return np.tensordot(weights, [(estimate(rival) - own) ** 2 for rival in rivals], 1)
+
+
+def _places(hits: Sequence[Hit]) -> list[int]:
+    return [hit.place for hit in hits]
+
+
+def _likeliest(found: np.ndarray, present: int) -> int:
+    return present if found[present] >= found.max() else int(found.argmax())
+
+
+def _of_force(
+    system: System, scales: Scales, name: str, with_noise: bool = False
+) -> list[Parameter]:
+    """What a place may refit. A window is too short for the noise."""
+    offered = (each for each in learnable(system, scales).values() if not each.is_fixed)
+    return [
+        each
+        for each in offered
+        if (slot := system.layout[each.path]).subject == name
+        or (with_noise and slot.role == "noise")
+    ]
+
+
+def _doubts(system: System) -> list[Parameter]:
+    """The corrections and the gains, around their present values and as wide as beforehand."""
+    found = [Parameter(f"sensors.{name}.gain", prior_std=_GAIN_STD) for name in system.sensors]
+    paths = {each.path for each in system.corrections}
+    for kind in open_kinds(system.with_values(dict.fromkeys(paths, np.nan)), None):
+        if not kind.correction.flexible:
+            own = kind.parameter(kind.entries[:_MOST_ENTRIES])
+            found.append(replace(own, prior_mean=None))
+    return found
