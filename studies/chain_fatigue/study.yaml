@@ -2,6 +2,7 @@
 # Case 5 is counted. The simulated loads' size and the springs' area are assumed.
 version: 1
 sample_rate_hz: 100
+hold: zero
 structure:
   {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, area: 1e-7, update: none}
 forces:
@@ -14,6 +15,8 @@ virtual_sensors:
   - {name: stress_1, type: stress, at: {element: 1}}
 simulation:
   duration_s: 25
+  substeps: 1  # as in the thesis: from rest, with the loads held between samples
+  hold: zero
   noise: 0.01
   loads:
     load_1: {type: random, std: 1}

@@ -2,6 +2,7 @@
 # The springs are 650 N/m, as the thesis's tables need. The simulated loads' size is assumed.
 version: 1
 sample_rate_hz: 100
+hold: zero
 structure: {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, update: none}
 forces:  # a variance of 0.1 per sample
   - {name: load_1, at: [{node: 3}, {node: 5}], prior: {type: random_walk, std: 3.162}}
@@ -14,6 +15,8 @@ virtual_sensors:
   - {name: disp_9, type: displacement, at: {node: 9}}
 simulation:
   duration_s: 25
+  substeps: 1  # as in the thesis: from rest, with the loads held between samples
+  hold: zero
   noise: 0.01
   loads:
     load_1: {type: random, std: 1}
@@ -27,6 +30,8 @@ tuning:
 variants:
   l_curve: {}
   published: {tuning: none}
+  low_noise: {tuning: none, simulation.noise: 0.001, sensors.*.noise_std: 0.004}
+  no_noise: {tuning: none, simulation.noise: 0, sensors.*.noise_std: 4e-5}
   case_1:  # both loads on the one measured mass
     tuning: none
     forces.*.at: {node: 3}

@@ -3,6 +3,7 @@
 # model holds the other ten, and estimates that mass's displacement and velocity as its forces.
 version: 1
 sample_rate_hz: 100
+hold: zero
 structure: {type: chain, count: 10, mass: 0.35, stiffness: 650, damping: 0.05, update: none}
 forces:  # equation 20: the stiffness and the damping matrix, each times a column of ones
   - name: base_displacement
@@ -21,6 +22,8 @@ virtual_sensors:
   - {name: strain_5, type: strain, at: {element: 5}}
 simulation:
   duration_s: 25
+  substeps: 1  # as in the thesis: from rest, with the loads held between samples
+  hold: zero
   noise: 0.01
   changes: {structure.count: 11}
   loads:

@@ -2,6 +2,7 @@
 # Three simulated rectangular pulses, of assumed sizes and times, excite mainly the lower modes.
 version: 1
 sample_rate_hz: 100
+hold: zero
 structure:
   {type: chain, count: 20, mass: 0.35, stiffness: 650, damping: 0.05, modes: 10, update: none}
 forces:
@@ -19,6 +20,8 @@ virtual_sensors:
   - {name: disp_4, type: displacement, at: {node: 4}}
 simulation:
   duration_s: 25
+  substeps: 1  # as in the thesis: from rest, with the loads held between samples
+  hold: zero
   noise: 0.01
   loads:
     load_5: {type: step, amplitude: 2, start_s: 2, end_s: 5}

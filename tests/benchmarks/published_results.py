@@ -153,6 +153,8 @@ def chain_l_curve(run):
         ("First frequencies, Hz", "1.0251, 3.0524, 5.0115", first, NONE),
         run.alone("Case 1: error of the loads", "drift", "case_1", *loads),
         run.compared("Case 2: error of the loads", "no drift", *loads),
+        run.alone("The same at 0.1% noise", NONE, "low_noise", *loads),
+        run.alone("The same without noise", NONE, "no_noise", *loads),
         run.dynamic("Case 2: error of the loads", "accurate", *loads),
         run.compared("Case 2: error of acceleration 9", "good", "acc_9"),
         run.compared("Case 2: error of displacement 9", "drifts", "disp_9"),
@@ -257,9 +259,15 @@ REMARKS = {
     "setting is differential evolution on equation 19, which always "
     "favours the least noise that its bounds allow.",
     truss: "The paper states no covariances, so those of its random-walk filter are assumed.",
-    chain_l_curve: "The dual filter integrates the accelerometers' 1% noise twice, so here its "
-    "forces drift, which the thesis reports of its displacements alone. Case 1 has one sensor for "
-    "two loads, and runs the augmented filter.",
+    chain_l_curve: "As in the thesis, the loads are white and held between samples, from rest. "
+    "The dual filter inverts the model, so it is exact without noise, and with noise it integrates "
+    "that twice. Its forces therefore drift, which the thesis reports of its displacements alone. "
+    "Case 1 has one sensor for two loads, and runs the augmented filter.",
+    chain_truncation: "The dual filter's error hardly falls with the noise. Its forces move by the "
+    "accelerometers' direct response, so it is slow to see a constant load.",
+    chain_fatigue: "The dual filter drifts with the noise, as on the chain of ten masses.",
+    chain_substructure: "The base's displacement and velocity act through the same few modes, and "
+    "the dual filter does not separate them even without noise.",
     two_masses: "The traces and squared errors are of the thesis's filter in its own states; the "
     "latter are the mean of eight records.",
     beam: "The thesis's filter gets the model scaled to the first frequency. The self-tuned one "

@@ -18,7 +18,7 @@ from tuneforce.tuning.curvature import covariance, temperature
 from tuneforce.tuning.parameters import Space
 
 # So many places get a fit of their own, after each was tried with the force scaled to suit it.
-_REFITTED, _STEPS = 5, 8
+_REFITTED, _STEPS, _NEWTON_STEPS = 5, 8, 2
 _SCALES = (0.4, 2.5)
 
 
@@ -89,17 +89,34 @@ def probabilities(
     logs = {place: trial.log_likelihood / heat for place, trial in trials.items()}
     if doubts:
         expansion = expand(best.likelihood, best.system, doubts)
-        space = expansion.space
-        cov = covariance(expansion.information / heat + np.diag(space.prior_precision))
-        for place in [place for place in trials if np.isfinite(logs[place])][: 2 * _REFITTED]:
-            slopes = trials[place].likelihood.with_slopes(trials[place].system)[1].values
-            pull = space.gradient(space.start, slopes) / heat - space.penalty(space.start)[1]
-            logs[place] += float(np.nan_to_num(pull @ cov @ pull / 2))
+        cov = covariance(expansion.information / heat + np.diag(expansion.space.prior_precision))
+        leaders = [place for place in trials if np.isfinite(logs[place])][: 2 * _REFITTED]
+        gains = side_by_side(lambda place: _gain(trials[place], doubts, cov, heat), leaders)
+        for place, gain in zip(leaders, gains, strict=True):
+            logs[place] += gain
     found = np.full(len(candidates), -np.inf)
     for group in candidates.groups:
         found[group] = logs[group[0]]
     found = np.exp(found - found.max())
     return np.asarray(found / found.sum())
+
+
+def _gain(trial: Trial, doubts: Sequence[Parameter], cov: np.ndarray, heat: float) -> float:
+    """What Newton steps in the doubts earn. Extrapolating would flatter a wrong place."""
+    space = Space(trial.system, doubts)
+    point, gain = space.start, 0.0
+    for _ in range(_NEWTON_STEPS):
+        slopes = trial.likelihood.with_slopes(space.system_at(point))[1].values
+        step = cov @ (space.gradient(point, slopes) / heat - space.penalty(point)[1])
+        for share in (1.0, 0.3, 0.1):
+            moved = np.clip(point + share * np.nan_to_num(step), space.lower, space.upper)
+            earned = (trial.likelihood(space.system_at(moved)) - trial.log_likelihood) / heat
+            if (earned := earned - float(space.penalty(moved)[0])) > gain:
+                point, gain = moved, earned
+                break
+        else:
+            break
+    return gain
 
 
 def _idle() -> None:

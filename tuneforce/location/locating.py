@@ -13,7 +13,15 @@ from tuneforce.estimators.contract import mean_of, on_record
 from tuneforce.io.screening.faults import CODES
 from tuneforce.location.candidates import Candidates
 from tuneforce.location.evidence import Comparison, Trial, probabilities
-from tuneforce.location.hits import Hit, arranged, as_fitted, hits_among, part_name, windows
+from tuneforce.location.hits import (
+    Hit,
+    arranged,
+    as_fitted,
+    hits_among,
+    part_name,
+    parts_of,
+    windows,
+)
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.scales import Scales, learnable, measure_scales
 from tuneforce.systems.signals import LEVEL, Signals
@@ -206,7 +214,7 @@ class _Search:
             Span(slice(LEVEL * x.rows.start, LEVEL * x.rows.stop), p)
             for x, p in zip(hits, found, strict=True)
         ]
-        return Located(tuned, {self._name_of(hit): hit.place for hit in hits}, spans, variance)
+        return Located(tuned, parts_of(force, hits), spans, variance)
 
     def _further_hits(self, tuned: Tuned, hits: Sequence[Hit]) -> list[Hit]:
         """Smaller ones, which showed only once the larger were explained."""

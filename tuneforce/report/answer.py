@@ -1,9 +1,10 @@
 """The top of the page: how large the forces are, and how far to trust that."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from tuneforce.report.channels import Summary, reference_word, unit_of
-from tuneforce.report.parts import Level
+from tuneforce.report.parts import Level, Table
 from tuneforce.report.wording import BAND, counted, duration, is_known, listed, percent
 
 _FORCES_SHOWN = 6
@@ -15,7 +16,7 @@ _VAGUE = 0.5
 
 @dataclass(frozen=True)
 class Card:
-    """One force, in a figure and a few sentences."""
+    """One force or virtual sensor, in a figure and a few sentences."""
 
     name: str
     peak: str
@@ -44,6 +45,11 @@ def subtitle(summary: Summary) -> str:
     return " · ".join(facts)
 
 
+def byline(summary: Summary) -> str:
+    head = summary.get("report", {})
+    return " · ".join(filter(None, [head.get("author"), head.get("date")]))
+
+
 def cards(summary: Summary) -> list[Card]:
     """The first unknown forces or, if there are none, the first virtual sensors."""
     estimates = summary.get("estimates", {})
@@ -66,6 +72,38 @@ def _card(summary: Summary, name: str) -> Card:
     return Card(name, unit.text(sizes["peak"]), text)
 
 
+def _doubt(sizes: dict[str, Any]) -> float:
+    """The error where there is a reference, and else the 95% band, as a share of the RMS."""
+    if is_known(sizes.get("error")):
+        return float(sizes["error"])
+    return BAND * sizes["std"] / sizes["rms"] if sizes["std"] and sizes["rms"] else 0.0
+
+
+def overview(summary: Summary) -> Table:
+    """Every force and virtual sensor, the worst first."""
+    estimates, verdicts, rows = summary.get("estimates", {}), summary.get("verdicts", {}), []
+    for name in sorted(estimates, key=lambda name: -_doubt(estimates[name])):
+        sizes, own = estimates[name], verdicts.get(name, {})
+        band = BAND * sizes["std"] / sizes["rms"] if sizes["std"] and sizes["rms"] else None
+        rows.append(
+            [name, unit_of(summary, name).text(sizes["peak"]), percent(band)]
+            + [percent(sizes.get("error"))]
+            + [own.get(key, "") for key in ("trust", "limit", "remedy")]
+        )
+    header = ["Estimate", "Peak", "Band / RMS", "Error", "Verdict", "Limited most by", "What helps"]
+    return Table(header, rows if len(rows) > 1 or verdicts else [])
+
+
+def _worst(summary: Summary) -> str:
+    if len(estimates := summary["estimates"]) < 2:
+        return ""
+    name = max(estimates, key=lambda name: _doubt(estimates[name]))
+    share = percent(_doubt(estimates[name]))
+    if is_known(estimates[name].get("error")):
+        return f"The largest error is that of {name}, at {share}."
+    return f"The widest band is that of {name}, at ±{share} of its RMS."
+
+
 def verdict(summary: Summary) -> Verdict | None:
     checks, warnings = summary.get("checks"), summary["warnings"]
     see = f"See the warning{'s' * (len(warnings) > 1)} below." if warnings else ""
@@ -81,14 +119,17 @@ def verdict(summary: Summary) -> Verdict | None:
     if not summary["diagnostics"]["consistent"]:
         text = f"The record does not behave as the model expects. {see}"
         return Verdict("warning", "Do not rely on the bands.", text)
-    if doubts := " ".join(filter(None, [*_doubts(summary), see])):
-        return Verdict("note", "Use these estimates with care.", doubts)
-    text = "The model explains the record."
-    if checks:
-        text = f"{checks['verdict']} {text}"
-    if not any("error" in sizes for sizes in summary["estimates"].values()):
-        text += " There is no reference to compare with, so the bands rest on the model."
-    return Verdict("ok", "Every check passed.", text)
+    verdicts = summary.get("verdicts", {}).values()
+    trust = {each["trust"]: each["reason"] for each in verdicts}
+    doubts = [*_doubts(summary), *([] if _vague(summary) else [trust.get("doubtful")]), see]
+    if any(doubts):
+        text = " ".join(filter(None, [_worst(summary), *doubts]))
+        return Verdict("note", "Use these estimates with care.", text)
+    if "confirmed" in trust:
+        text = f"{trust['confirmed']} {_worst(summary)}"
+        return Verdict("ok", "Sensors that were left out confirm the bands.", text)
+    text = trust.get("unconfirmed", "No sensor was left out for a test, so the bands rest on it.")
+    return Verdict("note", "The model explains the record.", f"{text} {_worst(summary)}")
 
 
 def _vague(summary: Summary) -> list[str]:

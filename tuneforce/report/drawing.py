@@ -21,6 +21,7 @@ _ARROW_PIXELS, _NUMBERED_PIXELS = 46, 30
 _CLOSE, _APART = (3.0, 11.0, 16.0), (20.0, 36.0, 56.0)
 _MEMBER, _VEIL = "#8d99a6", "rgba(255,255,255,0.8)"
 _SYMBOLS = {"acceleration": "circle", "strain": "diamond", "stress": "diamond", "tilt": "hexagon"}
+_SUPPORTS = {"": "arrow-up", "Pinned": "arrow-up", "Roller": "arrow-up-open", "Fixed": "square"}
 
 
 def can_draw(summary: Summary) -> bool:
@@ -61,9 +62,26 @@ class Drawing:
         start, end = self.view.flat(member["points"])
         along = (end - start) / self.view.pixel
         length = float(np.linalg.norm(along))
+        if member["kind"] == "spring" and length < 1 and (way := member.get("axis")):
+            return self._spring_at(start, self.view.flat(way), member["turns"])
         if member["kind"] != "spring" or length < 30:
             return np.array([start, end])
-        across = np.array([-along[1], along[0]]) / length * 5 * self.view.pixel
+        return self._zigzag(start, end)
+
+    def _spring_at(self, at: Flat, way: Flat, turns: bool) -> Flat:
+        """One without length: a spiral if it turns, and else a zigzag that ends in a bar."""
+        if turns or not way.any():
+            angles = np.linspace(0, 4.5 * np.pi, 60)
+            spiral = np.column_stack([np.cos(angles), -np.sin(angles)]) * angles[:, None]
+            return at + 1.2 * spiral * self.view.pixel
+        way = way / np.linalg.norm(way) * self.view.pixel
+        foot, across = at - 40 * way, 9 * np.array([-way[1], way[0]])
+        self.view.take((at + foot) / 2, half=(10, 10))
+        return np.vstack([self._zigzag(at, foot), foot + across, foot - across])
+
+    def _zigzag(self, start: Flat, end: Flat) -> Flat:
+        along = (end - start) / np.linalg.norm(end - start)
+        across = np.array([-along[1], along[0]]) * 5 * self.view.pixel
         shares = np.r_[0, 0.3, np.linspace(0.333, 0.667, 6), 0.7, 1]
         return start + np.outer(shares, end - start) + np.outer([0, 0, *[1, -1] * 3, 0, 0], across)
 
@@ -74,7 +92,7 @@ class Drawing:
             point
             for member in members.values()
             for node, point in zip(member["nodes"], member["points"], strict=True)
-            if node is None
+            if node is None and (member["points"][0] != member["points"][1] or "axis" not in member)
         ]
         masses = {node: mass for node, mass in geometry["masses"].items() if mass}
         self._spots(
@@ -92,6 +110,7 @@ class Drawing:
         if len(members) > _MOST_DETAILED:
             return
         ends = np.array([member["points"] for member in members.values()]).reshape(-1, 2, 3)
+        self._hinges(ends)
         self._spots("", ends.mean(axis=1), [f"element {name}" for name in members], {"opacity": 0})
         lengths = np.linalg.norm(np.diff(view.flat(ends), axis=1), axis=-1) / view.pixel
         spacing = np.median(lengths) if len(lengths) else np.inf
@@ -107,18 +126,31 @@ class Drawing:
         for node in masses:
             view.take(view.flat(nodes[node]), half=(10, 10))
 
+    def _hinges(self, ends: np.ndarray) -> None:
+        """Just inside the member, so that it shows whose end is released."""
+        points, texts = [], []
+        for (name, member), pair in zip(self._geometry["members"].items(), ends, strict=True):
+            for side in np.flatnonzero(member.get("hinges", ())):
+                inwards = pair[1 - side] - pair[side]
+                points.append(pair[side] + 9 * self.view.pixel * inwards / np.linalg.norm(inwards))
+                texts.append(f"hinge of element {name}")
+        marker = {"size": 9, "color": "white", "line": {"color": INK, "width": 1.5}}
+        self._spots("Hinge", points, texts, marker)
+
     def _supports(self, grounded: list[Any]) -> None:
-        """A triangle reads as a pin, so a support that holds the bending too is a block."""
+        """A block holds the bending too, a triangle is a pin, and a hollow one rolls."""
         geometry = self._geometry
         least = 2 if geometry["dimensions"] == 3 else 1
-        pins, clamps = [(point, "ground") for point in grounded], list[tuple[Any, str]]()
+        sliding = {"x", "y", "z"} & set(geometry.get("directions", ()))
+        spots: dict[str, list[tuple[Any, str]]] = {name: [] for name in _SUPPORTS}
+        spots[""] = [(point, "ground") for point in grounded]
         for node, held in geometry["supports"].items():
             is_clamp = sum(direction.startswith("r") for direction in held) >= least
-            spot = geometry["nodes"][node], f"node {node}: {', '.join(held)}"
-            (clamps if is_clamp else pins).append(spot)
-        for name, spots, symbol in (("", pins, "arrow-up"), ("Fixed", clamps, "square")):
-            marker = {"symbol": symbol, "size": 15, "color": INK}
-            self._spots(name, [point for point, _ in spots], [text for _, text in spots], marker)
+            kind = "Fixed" if is_clamp else "Roller" if sliding - set(held) else "Pinned"
+            spots[kind].append((geometry["nodes"][node], f"node {node}: {', '.join(held)}"))
+        for name, own in spots.items():
+            marker = {"symbol": _SUPPORTS[name], "size": 15, "color": INK}
+            self._spots(name, [point for point, _ in own], [text for _, text in own], marker)
 
     def _spots(self, name: str, points: Any, texts: Sequence[str], marker: Spec) -> None:
         if len(points):

@@ -13,6 +13,7 @@ from tuneforce.report.chapters import (
     checks,
     estimates,
     fatigue,
+    inputs,
     loads,
     placement,
     places,
@@ -29,9 +30,10 @@ from tuneforce.report.chapters import (
 from tuneforce.report.plots import TEMPLATE
 from tuneforce.study.storage.result import Result
 
+# What a study asks for beyond the estimates comes first.
 _CHAPTERS = (
-    *(records, places, structure, estimates, loads, sensors, spectra, checks, tuning, variants),
-    *(robustness, sweep, placement, fatigue, provenance),
+    *(sweep, robustness, placement, variants, records, places, fatigue, loads, estimates),
+    *(structure, inputs, sensors, spectra, checks, tuning, provenance),
 )
 _FOLDER = Path(__file__).parent / "templates"
 
@@ -40,7 +42,9 @@ def render(result: Result) -> str:
     """The content of report.html."""
     summary = result.summary
     return _template().render(
-        name=summary["name"],
+        name=summary.get("report", summary).get("title", summary["name"]),
+        byline=answer.byline(summary),
+        overview=answer.overview(summary),
         version=summary["versions"]["tuneforce"],
         subtitle=answer.subtitle(summary),
         cards=answer.cards(summary),

@@ -18,7 +18,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE = "#1c5fa8", "#e08214", "#12876f", "#c2372f", "
 HALO = "#ffcf8a"
 INK, GREY, GRID = "#1d2733", "#7b8794", "#e9edf1"
 _PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, "#46a5d9", "#8c6239", "#d668a5", "#8a9a1b", GREY)
-_LONGEST_LABEL = 48
+_LONGEST_LABEL, _ENVELOPE_POINTS = 48, 200
 
 _AXIS = {
     "gridcolor": GRID,
@@ -194,6 +194,13 @@ class Timeline:
             width,
             **more,
         )
+
+    def envelope(self, name: str, values: History, shade: str, **more: Any) -> Spec:
+        """The lowest and the highest value of each short stretch, as two lines."""
+        places, low, high = outline(values, values, min(self.most, _ENVELOPE_POINTS))
+        time_s = np.mean(self.time_s[self.rows][places].reshape(-1, 2), axis=1) - self.origin_s
+        both = np.r_[low[::2], np.nan, high[::2]]
+        return line(name, np.r_[time_s, np.nan, time_s], both, shade, **more)
 
     def band(self, name: str, low: History, high: History, shade: str, **more: Any) -> list[Spec]:
         places, low, high = outline(low, high, self.most)

@@ -2,8 +2,10 @@
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.ndimage import uniform_filter1d
 
 History = Float[np.ndarray, " time"]
+_MOST_CROSSINGS, _CROSSINGS_SHOWN = 400, 50
 
 
 def extremes(values: History, most: int) -> Int[np.ndarray, " point"]:
@@ -38,3 +40,23 @@ def outline(
 def share(total: int, traces: int) -> int:
     """The points that each of so many traces may have. More would only slow the browser."""
     return min(total // max(traces, 1), 20_000)
+
+
+def _crossings(values: History) -> int:
+    """Of the mean of the neighbouring hundredth of the record, so that a slow part hides none."""
+    values = np.nan_to_num(values)
+    fast = values - uniform_filter1d(values, max(len(values) // 100, 3))
+    sides = np.sign(fast[abs(fast) > 0.05 * np.ptp(values)])
+    return int(np.count_nonzero(np.diff(sides)))
+
+
+def is_dense(values: History) -> bool:
+    """Whether a line through these would be solid ink."""
+    return _crossings(values) > _MOST_CROSSINGS
+
+
+def around_peak(values: History) -> slice:
+    """A stretch of a dense history in which the cycles show."""
+    length = len(values) * _CROSSINGS_SHOWN // _crossings(values)
+    first = int(np.clip(np.nanargmax(abs(values)) - length // 2, 0, len(values) - length))
+    return slice(first, first + length)

@@ -28,6 +28,8 @@ FACTORS = {
     "frequency_factors": "frequency of mode",
     "damping_factors": "damping of mode",
     "stiffness_factors": "stiffness of part",
+    "point_mass_factors": "mass at node",
+    "internal_damping_scale": "internal damping",
     "mass_factors": "mass of part",
 }
 _DURATIONS = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60}

@@ -44,7 +44,7 @@ def sensed(
     signals = np.empty((length, len(faults)))
     for chain, columns in alike.items():
         forces = chain.filtered(loads, step_s / substeps).reshape(-1, substeps, count)
-        felt = Excitation(forces, excitation.step_s, excitation.lead_in + margin)
+        felt = Excitation(forces, excitation.step_s, excitation.lead_in + margin, excitation.hold)
         signals[:, columns] = np.asarray(compiled(true_response)(model, felt))[:length, columns]
     return signals * [each.gain for each in faults]
 

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from tuneforce.pytree import pytree, static
 from tuneforce.simulation.faults import SensorFaults
 from tuneforce.simulation.loads import Term
+from tuneforce.systems.plant import Hold
 
 _LOAD_STREAM, _NOISE_STREAM, _FAULT_STREAM = 1, 2, 3
 
@@ -33,6 +34,8 @@ class Excitation:
     forces: Float[np.ndarray, "sample substep force"]
     step_s: Float[np.ndarray, ""]
     lead_in: int = static(default=0)
+    # Between substeps the forces run straight (`first`) or stay constant (`zero`).
+    hold: Hold = static(default="first")
 
 
 @pytree
@@ -74,6 +77,7 @@ class Experiment:
     substeps: int = 8
     lead_in: int = 0
     faults: Mapping[str, SensorFaults] = field(default_factory=dict)
+    hold: Hold = "first"
 
     @property
     def is_noisy(self) -> bool:
@@ -95,7 +99,8 @@ class Experiment:
                 generator = _generator(seed, repeat, _LOAD_STREAM, number, name)
                 forces[:, column] += term.history(time_s, generator)
         shape = self.lead_in + self.length, self.substeps, len(self.loads)
-        return Excitation(forces.reshape(shape), np.asarray(1 / self.sample_rate_hz), self.lead_in)
+        step_s = np.asarray(1 / self.sample_rate_hz)
+        return Excitation(forces.reshape(shape), step_s, self.lead_in, self.hold)
 
     def noise(self, seed: int, repeat: int = 0) -> Noise:
         relative, absolute = np.zeros((2, self.length, len(self.sensors)))

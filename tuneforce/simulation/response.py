@@ -23,7 +23,7 @@ class Simulated:
 def true_response(
     model: ModalModel | Plant, excitation: Excitation
 ) -> Float[Array, "time channel"]:
-    """The channels at each sample, exact for forces that run straight between the substeps.
+    """The channels at each sample, exact for the excitation's hold between the substeps.
 
     A plant exists at the record's step only, so it takes the forces at the samples.
     """
@@ -31,7 +31,7 @@ def true_response(
     if isinstance(model, Plant):
         return model.response(forces[:, 0])[lead_in:]
     samples, substeps, count = forces.shape
-    fine = modal_plant(model, excitation.step_s / substeps, "first")
+    fine = modal_plant(model, excitation.step_s / substeps, excitation.hold)
 
     # A sample's substeps become the inputs of one step, so no fine response is ever stored.
     def back(carried: Array, _: None) -> tuple[Array, Array]:

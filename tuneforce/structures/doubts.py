@@ -1,4 +1,4 @@
-"""The parts of a model that are only roughly known: springs, clamps and added masses."""
+"""The parts of a model that are only roughly known: springs, supports and added masses."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,12 +11,12 @@ from tuneforce.structures.beam import Beam
 from tuneforce.structures.eigensolvers import Vectors
 from tuneforce.structures.elements import Spring
 from tuneforce.structures.locations import DIRECTIONS, ROTATIONS
-from tuneforce.structures.modes import Eigensolution
+from tuneforce.structures.modes import Eigensolution, Modes
 from tuneforce.structures.section_forces import reaction_shares
 from tuneforce.structures.structure import Structure
 
 # Of each kind. More point masses than this are the structure's own, and no additions to it.
-_MOST = 12
+_MOST, _MOST_PINS = 12, 4
 # A part of exported matrices that acts on so few rows is a spring or a joint.
 _JOINT_ROWS = 6
 
@@ -45,8 +45,40 @@ def joint_loads(structure: Structure) -> Vectors:
             sizes, vectors = np.linalg.eigh(matrix.tocsr()[rows][:, rows].toarray())
             found.append(np.zeros((structure.size, np.sum(sizes > 1e-9 * sizes[-1]))))
             found[-1][rows] = vectors[:, sizes > 1e-9 * sizes[-1]]
-    loads = np.hstack(found)
+    loads = np.hstack([*found, *(x[:, None] for x in _pin_moments(structure).values())])
     return loads if loads.shape[1] <= _MOST else found[0]
+
+
+def _pin_moments(structure: Structure) -> dict[str, Float[np.ndarray, " dof"]]:
+    """A unit moment at each support that lets a beam turn."""
+    if (mesh := structure.mesh) is None:
+        return {}
+    beams = (m for m in mesh.members.values() if isinstance(m.elements[0], Beam))
+    ends = {node for beam in beams for node in _unhinged(beam)}
+    rows = {
+        f"{node}_{turn}": structure.expansion[[mesh.rows(node)[DIRECTIONS.index(turn)]]]
+        for node, held in mesh.supports.items()
+        if node in ends and set(held) - set(ROTATIONS)
+        for turn in ROTATIONS
+        if turn not in held
+    }
+    found = {name: row.toarray()[0] for name, row in rows.items() if row.count_nonzero()}
+    return found if len(found) <= _MOST_PINS else {}
+
+
+def pins(structure: Structure, modes: Modes, basis: Vectors) -> dict[str, Any]:
+    """The fields of a modal model for the pins, which friction and bearing pads hold a little.
+
+    Each rotation θ is scaled so that a restraint θ θᵀ doubles the most affected mode's stiffness.
+    """
+    if modes.rigid_count or not (moments := _pin_moments(structure)):
+        return {}
+    turns = np.array(list(moments.values())) @ basis
+    energies = np.max(turns[:, : len(modes)] ** 2 / modes.eigenvalues, axis=1)
+    if not (kept := energies > 1e-9 * energies.max()).any():
+        return {}
+    names = tuple(name for name, is_kept in zip(moments, kept, strict=True) if is_kept)
+    return {"pin_rotations": turns[kept] / np.sqrt(energies[kept, None]), "pin_names": names}
 
 
 def added_masses(structure: Structure, shapes: Vectors) -> dict[str, Any]:

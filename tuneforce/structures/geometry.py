@@ -21,6 +21,7 @@ def geometry(structure: Structure) -> dict[str, Any] | None:
         return None
     return {
         "dimensions": mesh.dimensions,
+        "directions": list(mesh.directions),
         "nodes": {node: mesh.point(node).tolist() for node in mesh.nodes},
         "members": {
             label: {
@@ -32,6 +33,7 @@ def geometry(structure: Structure) -> dict[str, Any] | None:
                     getattr(member.elements[end], "hinged", (False, False))[end] for end in (0, -1)
                 ],
             }
+            | _spring_axis(member)
             for label, member in mesh.members.items()
         },
         "supports": {node: list(held) for node, held in mesh.supports.items()},
@@ -41,6 +43,13 @@ def geometry(structure: Structure) -> dict[str, Any] | None:
         },
         "links": mesh.links,
     }
+
+
+def _spring_axis(member: Member) -> dict[str, Any]:
+    if not isinstance(spring := member.elements[0], Spring):
+        return {}
+    along, about = spring.axis[:3], spring.axis[3:]
+    return {"axis": (along + about).tolist(), "turns": bool(about.any())}
 
 
 def markers(structure: Structure, at: Location) -> list[dict[str, Any]]:

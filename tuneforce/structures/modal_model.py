@@ -60,6 +60,8 @@ class ModalModel:
     clamp_influence: Float[Array, "clamp basis"] | None = None
     clamp_shapes: Float[Array, "channel clamp"] | None = None
     clamp_names: tuple[str, ...] = static(default=())
+    pin_rotations: Float[Array, "pin basis"] | None = None
+    pin_names: tuple[str, ...] = static(default=())
     has_rigid_modes: bool = static(default=False)
     # What the dashpots put on the residual vectors per velocity of each mode: a shaft's drag.
     residual_damping: Float[Array, "basis mode"] | None = None
@@ -144,6 +146,7 @@ class ModalModel:
             changes |= dict.fromkeys(("mass_parts", "point_masses"), lambda x: modes.T @ x @ modes)
             changes["stiffness_parts"] = lambda shares: basis.T @ shares @ basis
             changes["clamp_influence"] = lambda rows: np.linalg.solve(basis, rows.T).T
+            changes["pin_rotations"] = lambda rows: rows @ basis
         arrays = {name: getattr(self, name) for name in changes}
         return replace(
             self, **{k: changes[k](np.asarray(x)) for k, x in arrays.items() if x is not None}

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from tuneforce.errors import InputError
 from tuneforce.structures.damping import MatrixDamping, ModalDamping
-from tuneforce.structures.doubts import added_masses, clamps, joint_loads, spring_parts
+from tuneforce.structures.doubts import added_masses, clamps, joint_loads, pins, spring_parts
 from tuneforce.structures.eigensolvers import Vectors
 from tuneforce.structures.locations import CHANNEL_TYPES, DERIVATIVES, Channel, Load
 from tuneforce.structures.modal_model import Dependence, ModalModel
@@ -124,6 +124,7 @@ def reduce(
         arrays |= clamps(solution, count, basis, weights) | {
             "spring_parts": spring_parts(structure)
         }
+        arrays |= pins(structure, modes, basis) if joints else {}
         # A shaken base loads each mass, which a factor on the mass alone would miss.
         arrays |= {} if carried.any() else added_masses(structure, modes.shapes)
         arrays |= _dependences(structure, modes, basis, loads, channels)

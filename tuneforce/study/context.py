@@ -11,6 +11,7 @@ import numpy as np
 
 from tuneforce.errors import InputError
 from tuneforce.findings import Finding
+from tuneforce.parallel.execution import Execution
 from tuneforce.progress import Progress, silent
 from tuneforce.study.storage.resolving import stored_envelope, stored_left_out
 from tuneforce.systems.signals import make_signals
@@ -133,6 +134,11 @@ class Context:
     chunk_folder: Path | None = None
     # The problem before the places of its force were found.
     given: Problem | None = None
+    # How long the solution took.
+    seconds: float = 0.0
+
+    def execution(self, folder: str) -> Execution:
+        return Execution(self.jobs, self.scheduler, self.chunk_folder, self.progress).within(folder)
 
     @property
     def study(self) -> Study:

@@ -1,5 +1,6 @@
 """A study's steps in their order, and their sections gathered into one result."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -61,6 +62,7 @@ def run_study(
     """Run everything that the study has the inputs for."""
     if study.has_many_records:
         return _run_records(study, fingerprint, Execution(jobs, scheduler, chunk_folder, progress))
+    start = time.perf_counter()
     given = problem = prepare(study, progress)
     sections = []
     if not isinstance(problem.structure, Eigensolution):
@@ -81,6 +83,7 @@ def run_study(
     sections = [provenance(study, fingerprint), problem_section(problem, solution), *sections]
     sections.append(modes_section(problem, solution))
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder, given)
+    context = replace(context, seconds=time.perf_counter() - start)
     sections += [block.run(context) for block in _blocks(study)]
     return _gathered(sections, solution.resolved if solution else study)
 

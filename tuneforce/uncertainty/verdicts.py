@@ -18,6 +18,7 @@ VAGUE = 0.5
 _REMEDIES = {
     "spring": "a tiltmeter or a displacement sensor across it",
     "clamp": "a tiltmeter at the clamp",
+    "the pin": "a tiltmeter at the pin",
     "mass at": "weighing that mass",
     "added masses": "weighing them",
     "not listed": "listing that load under `forces`, or one more accelerometer",

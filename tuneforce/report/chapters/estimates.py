@@ -15,7 +15,7 @@ from tuneforce.report.channels import (
 from tuneforce.report.left_out import marked
 from tuneforce.report.parts import Chapter, Figure, Table, Text, folded_after, left_out
 from tuneforce.report.plots import BLUE, HALO, INK, Timeline, axis
-from tuneforce.report.thinning import share
+from tuneforce.report.thinning import around_peak, is_dense, share
 from tuneforce.report.wording import BAND, percent
 from tuneforce.study.storage.result import Result
 
@@ -35,7 +35,12 @@ def chapter(result: Result) -> Chapter | None:
     timeline = Timeline(numbers(result, _TABLE, "time"), share(_POINTS, len(plotted)))
     figures = []
     for name in plotted:
-        figures += [_history(result, name, timeline), *_largest_hit(result, name)]
+        if is_dense(mean := numbers(result, _TABLE, name)):
+            close = _history(result, name, replace(timeline, rows=around_peak(mean)))
+            figures += [_envelope(result, name, timeline)]
+            figures += [replace(close, title=f"{name} around its peak")]
+        else:
+            figures += [_history(result, name, timeline), *_largest_hit(result, name)]
     parts = [_table(result.summary), *folded_after(6, figures, "plots")]
     if timeline.is_thinned:
         parts.append(
@@ -88,6 +93,20 @@ def _largest_hit(result: Result, name: str) -> list[Figure]:
         return []
     figure = _history(result, name, Timeline(time_s, 3 * reach, rows))
     return [replace(figure, title=f"{name} around its peak")]
+
+
+def _envelope(result: Result, name: str, timeline: Timeline) -> Figure:
+    summary, unit = result.summary, unit_of(result.summary, name)
+    mean = numbers(result, _TABLE, name) / unit.size
+    reach = numbers(result, _TABLE, f"{name}_std") * (BAND / unit.size)
+    traces = replace(timeline, most=200).band("95% band", mean - reach, mean + reach, BLUE)
+    if (truth := column(result, "reference.csv", name)) is not None:
+        word = reference_word(summary).capitalize()
+        traces.append(timeline.envelope(word, truth / unit.size, HALO, width=4))
+    traces.append(timeline.envelope("Estimate", mean, BLUE))
+    layout = {"xaxis": timeline.axis(), "yaxis": axis(quantity_of(summary, name), unit.symbol)}
+    caption = "The envelope: the lowest and the highest value of each short stretch."
+    return marked(Figure(name, traces, layout, caption, height=240), result, timeline)
 
 
 def _history(result: Result, name: str, timeline: Timeline) -> Figure:

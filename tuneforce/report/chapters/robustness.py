@@ -79,14 +79,18 @@ def _setting(block: Block) -> str:
 
 def _finding(block: Block) -> str:
     sentences = []
-    for name in list(block["scored_against"])[:1]:
-        error = block["channels"][name]["error"]
+    errors = {name: block["channels"][name]["error"] for name in block["scored_against"]}
+    names = sorted(errors, key=lambda name: -(errors[name]["p95"] or 0))
+    for name in names[:1]:
+        error, worst = errors[name], ", the worst," * bool(names[1:])
         sentences.append(
-            f"Over {counted(block['samples'], 'sample')}, the error of {name} is typically "
+            f"Over {counted(block['samples'], 'sample')}, the error of {name}{worst} is typically "
             f"{percent(error['median'])}, and in 19 of 20 below {percent(error['p95'])}."
         )
         if order := block.get("ranking", {}).get(f"{name}_error"):
             sentences.append(f"Its spread comes mostly from the {spoken_path(order[0]['input'])}.")
+    if others := [f"{percent(errors[name]['median'])} for {name}" for name in names[1:]]:
+        sentences.append(f"The others' typical errors are {listed(others)}.")
     if not sentences and (scatters := [m["scatter"] for m in block["frequencies"] if m["scatter"]]):
         sentences.append(f"The lowest natural frequency scatters by {percent(scatters[0])}.")
     sentences += [

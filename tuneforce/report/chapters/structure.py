@@ -19,7 +19,7 @@ _SWING = 0.09
 
 def chapter(result: Result) -> Chapter:
     summary = result.summary
-    parts: list[Part] = [_drawing(summary)] if can_draw(summary) else [_inventory(summary)]
+    parts: list[Part] = [_drawing(summary)] if can_draw(summary) else []
     parts += [*_identification(summary), *_frequencies(summary)]
     if shapes := _shapes(result):
         parts += [Folded("Mode shapes", shapes)] if "estimates" in summary else shapes
@@ -52,22 +52,6 @@ def _drawing(summary: Summary) -> Figure:
         drawing.sensors(title, markers, quantities, shade, hollow)
     caption = "Circles read motion, and diamonds strain or stress." if summary["sensors"] else ""
     return drawing.figure("The model", caption)
-
-
-def _inventory(summary: Summary) -> Table:
-    """For a model without coordinates."""
-    roles = {"forces": "unknown force", "sensors": "sensor", "virtual_sensors": "virtual sensor"}
-    rows = [
-        [
-            name,
-            "known force" if item.get("known") else role,
-            item["quantity"].replace("_", " "),
-            item["unit"],
-        ]
-        for key, role in roles.items()
-        for name, item in summary[key].items()
-    ]
-    return Table(["Name", "Role", "Quantity", "SI unit"], rows, abreast=2)
 
 
 def _identification(summary: Summary) -> list[Part]:

@@ -1,14 +1,15 @@
 """Versions of the study side by side."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tuneforce.report.channels import column, numbers, quantity_of, reference_word, unit_of
 from tuneforce.report.parts import Chapter, Figure, Folded, Part, Remarks, Table, folded_after
-from tuneforce.report.plots import INK, Timeline, axis, bars, colour, rows_axis, rows_height
-from tuneforce.report.thinning import share
-from tuneforce.report.wording import MISSING, percent, spoken
+from tuneforce.report.plots import INK, Timeline, axis, bars, colour, rows_axis, rows_height, tint
+from tuneforce.report.thinning import around_peak, is_dense, share
+from tuneforce.report.wording import MISSING, number, percent, spoken, spoken_path
 from tuneforce.study.storage.overview import compared_channels
 from tuneforce.study.storage.result import Result
 
@@ -25,7 +26,7 @@ def chapter(result: Result) -> Chapter | None:
         return None
     sizes: Sizes = {name: row.get("estimates", {}) for name, row in variants.items()}
     channels, scored = compared_channels(sizes, result.summary["forces"], _MOST_CHANNELS)
-    parts: list[Part] = [_table(result, sizes, channels, scored)]
+    parts: list[Part] = [_table(result, sizes, channels, scored), *_fits(variants)]
     own = {
         name: [text for text in row.get("warnings", ()) if text not in result.warnings]
         for name, row in variants.items()
@@ -36,7 +37,7 @@ def chapter(result: Result) -> Chapter | None:
         parts.append(folded if len(warnings) > _WARNINGS_IN_THE_OPEN else remarks)
     parts += folded_after(4, [_errors(sizes, name) for name in scored], "comparisons")
     parts += folded_after(2, _histories(result, list(variants), channels), "histories")
-    return Chapter("Variants", parts, _finding(sizes, scored[0], own) if scored else "")
+    return Chapter("Variants", parts, _finding(sizes, own))
 
 
 def _scores(sizes: Sizes, channel: str) -> dict[str, float]:
@@ -44,17 +45,44 @@ def _scores(sizes: Sizes, channel: str) -> dict[str, float]:
     return {name: error for name, error in errors.items() if error is not None}
 
 
-def _finding(sizes: Sizes, channel: str, warnings: dict[str, list[str]]) -> str:
-    errors = _scores(sizes, channel)
-    best, worst = (pick(errors, key=errors.__getitem__) for pick in (min, max))
-    if best == worst:
+def _finding(sizes: Sizes, warnings: dict[str, list[str]]) -> str:
+    """A variant is as good as its worst estimate."""
+    errors = {
+        name: max(own)
+        for name, found in sizes.items()
+        if (own := [(x["error"], key) for key, x in found.items() if x.get("error") is not None])
+    }
+    if len(errors) < 2:
         return ""
+    best, worst = (pick(errors, key=errors.__getitem__) for pick in (min, max))
+    least, greatest = (f"{percent(errors[x][0])} for {errors[x][1]}" for x in (best, worst))
     return (
-        f"The error of {channel} is least with {best}, at {percent(errors[best])}, and greatest "
-        f"with {worst}, at {percent(errors[worst])}."
-        + f" But {best} has a warning of its own."
-        * bool(warnings[best])
+        f"The largest error is least with {best}, at {least}, and greatest with {worst}, at "
+        f"{greatest}." + f" But {best} has a warning of its own." * bool(warnings[best])
     )
+
+
+def _fits(variants: dict[str, dict[str, Any]]) -> list[Part]:
+    """Older results have neither likelihoods nor fitted values."""
+    rows = [
+        [
+            name,
+            number(row.get("log_likelihood"), 6),
+            str(len(row["learned"])),
+            f"{row['seconds']} s",
+        ]
+        for name, row in variants.items()
+        if "learned" in row
+    ]
+    caption = (
+        "On the same readings, the evidence is for the higher log-likelihood, if it leads by more "
+        "than a few units for each further value. Only the augmented estimator has one."
+    )
+    fits = Table(["Variant", "Log-likelihood", "Fitted values", "Run time"], rows, caption)
+    learned = [row.get("learned", {}) for row in variants.values()]
+    paths = dict.fromkeys(path for own in learned for path in own)
+    values = [[spoken_path(path), *(number(own.get(path)) for own in learned)] for path in paths]
+    return [fits, *[Folded("Fitted values", [Table(["Value", *variants], values)])] * bool(values)]
 
 
 def _estimator(row: dict[str, Any]) -> str:
@@ -81,10 +109,6 @@ def _table(result: Result, sizes: Sizes, channels: list[str], scored: list[str])
     header = ["Variant", "Estimator", "Tuning", "Sensors", *channels, "Why it failed"]
     measures = ["error"] * bool(scored) + ["RMS and 95% band"] * (scored != channels)
     caption = f"Each estimate's {', or else its '.join(measures)}."
-    if not all(row.get("smooth", True) for row in result.summary["variants"].values()):
-        caption += (
-            " A filter's band leaves out what is uncertain in the model; a smoother's has it."
-        )
     return Table(header, rows, caption, "variants.csv")
 
 
@@ -110,19 +134,29 @@ def _histories(result: Result, variants: list[str], channels: list[str]) -> list
     summary, variants = result.summary, variants[:_MOST_LINES]
     figures: list[Figure] = []
     most = share(_POINTS, len(channels) * (len(variants) + 1))
-    timeline = Timeline(numbers(result, _HISTORIES, "time"), most)
+    whole = Timeline(numbers(result, _HISTORIES, "time"), most)
     for channel in channels:
-        unit = unit_of(summary, channel)
+        unit, timeline, title = unit_of(summary, channel), whole, f"{channel} by variant"
+        own = column(result, "estimates.csv", channel)
+        if own is not None and is_dense(own):
+            timeline, title = replace(whole, rows=around_peak(own)), f"{title}, around its peak"
+        rows = timeline.rows
         traces = [
-            timeline.line(name, values / unit.size, colour(position), 1.0)
+            timeline.line(name, values[rows] / unit.size, colour(position), 1.0)
             for position, name in enumerate(variants)
             if (values := column(result, _HISTORIES, f"{name}: {channel}")) is not None
         ]
+        word = reference_word(summary).capitalize()
+        for position, name in enumerate(variants):
+            if (truth := column(result, _HISTORIES, f"{name}: {channel} (reference)")) is not None:
+                shade = tint(colour(position), 0.3)
+                traces.insert(
+                    0, timeline.line(f"{word} of {name}", truth[rows] / unit.size, shade, 4)
+                )
         if (truth := column(result, "reference.csv", channel)) is not None:
-            word = reference_word(summary).capitalize()
-            traces.append(timeline.line(word, truth / unit.size, INK, 1.0))
+            traces.insert(0, timeline.line(word, truth[rows] / unit.size, tint(INK, 0.25), 4))
         height = axis(quantity_of(summary, channel) or channel, unit.symbol)
         layout = {"xaxis": timeline.axis(), "yaxis": height, "showlegend": True}
         caption = "" if figures else "Click a name to hide it, or double-click to see it alone."
-        figures.append(Figure(f"{channel} by variant", traces, layout, caption))
+        figures.append(Figure(title, traces, layout, caption))
     return figures

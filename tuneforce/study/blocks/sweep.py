@@ -166,7 +166,7 @@ def _of_a_channel(measures: dict[str, dict[str, float]]) -> Row:
 
 def run(context: Context) -> Section:
     """Workers share the points or, where the points have samples, each point's samples."""
-    points, execution = sweep_points(context.study), robustness.execution_of(context, "sweep")
+    points, execution = sweep_points(context.study), context.execution("sweep")
     order, solver = list(range(len(points))), PointSolver()
     if any(point.study.robustness for point in points):
         quiet = replace(execution, progress=lambda *_, **__: None)

@@ -1,20 +1,31 @@
 """Named versions of a study on the same record, in one table."""
 
+import json
+import time
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from tuneforce.compilation import in_float64
 from tuneforce.errors import ComputationError, InputError
+from tuneforce.estimators.augmented import Augmented
 from tuneforce.findings import Finding, warnings_among
-from tuneforce.progress import Progress
+from tuneforce.parallel.execution import Chunk
+from tuneforce.parallel.storage import Arrays
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.building.tuning import build_estimator, tuning_options
 from tuneforce.study.context import Context, Problem, Solution
 from tuneforce.study.document.loading import changed
+from tuneforce.study.document.portable import PortableStudy
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.checks import check_system
 from tuneforce.study.steps.scores import sizes
 from tuneforce.study.steps.solution import solve
+from tuneforce.study.steps.summary import strict_json
 from tuneforce.study.storage.overview import aligned, compared_channels, figure
+from tuneforce.tuning.automatic.likelihood import Likelihood
 from tuneforce.tuning.tune import check_tuning
 
 _BASE = "base"
@@ -79,35 +90,85 @@ def _check_tuning(problem: Problem) -> None:
     check_tuning(problem.system, problem.signals, problem.estimator, plan, problem.reference)
 
 
+@dataclass
+class _Solver:
+    """The work of one variant. In this process it starts from the study's own problem."""
+
+    keeps_series: bool
+    like: Problem | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.keeps_series,)
+
+    @in_float64
+    def __call__(self, task: PortableStudy) -> Arrays:
+        study, start = task.study, time.perf_counter()
+        try:
+            problem = prepare(study, like=self.like)
+            solution = solve(problem)
+        except (InputError, ComputationError) as error:
+            cause = (
+                study.origin.locate(error).cause if isinstance(error, InputError) else str(error)
+            )
+            return {"row": np.array(json.dumps({"status": cause}))}
+        return self.outcome(problem, solution, time.perf_counter() - start)
+
+    def outcome(self, problem: Problem, solution: Solution, seconds: float) -> Arrays:
+        tuned = solution.tuned
+        row: dict[str, Any] = {"status": "ok", "seconds": round(seconds, 1)}
+        row["estimates"] = {key: sizes(problem, solution, key) for key in solution.mean}
+        row["warnings"] = warnings_among(findings_of(problem, solution))
+        row["learned"] = {each.path: each.value for each in tuned.fitted}
+        if isinstance(tuned.estimator, Augmented):
+            row["log_likelihood"] = Likelihood(tuned.system, tuned.signals)(tuned.system)
+        arrays = {"row": np.array(json.dumps(strict_json(row)))}
+        for position, key in enumerate(solution.mean if self.keeps_series else ()):
+            arrays[f"mean_{position}"] = solution.mean[key]
+            if key in problem.reference:
+                arrays[f"reference_{position}"] = problem.reference[key]
+        return arrays
+
+
+def _series(name: str, row: dict[str, Any], arrays: Arrays, problem: Problem) -> dict[str, Any]:
+    """A variant that changes the simulation has a truth of its own."""
+    found = {}
+    for position, key in enumerate(row.get("estimates", ())):
+        mean, truth = arrays.get(f"mean_{position}"), arrays.get(f"reference_{position}")
+        if mean is not None and len(mean) == len(problem.signals):
+            found[f"{name}: {key}"] = mean
+            if truth is not None and not np.array_equal(truth, problem.reference.get(key, ())):
+                found[f"{name}: {key} (reference)"] = truth
+    return found
+
+
 def run(context: Context) -> Section:
     """A variant that cannot be solved gets its cause as its status, and the others go on."""
-    assert context.solution is not None and context.problem.record is not None
-    time_s = context.problem.record.time_s
+    problem, solution = context.problem, context.solution
+    assert solution is not None and problem.record is not None
+    studies, series = variant_studies(context.study), {"time": problem.record.time_s}
+    keep = len(studies) * len(solution.mean) * len(problem.signals) <= _MAX_ESTIMATE_VALUES
+    solver, execution = _Solver(keep, problem), context.execution("variants")
+    chunks = {
+        name: Chunk(f"{number:03d}", PortableStudy(study, bool(execution.scheduler)))
+        for number, (name, study) in enumerate(studies.items())
+        if study is not context.study
+    }
+    outcomes = execution.run("comparing variants", solver, list(chunks.values()))
+    found = dict(zip(chunks, outcomes, strict=True))
     rows: dict[str, dict[str, Any]] = {}
-    series, findings = {"time": time_s}, []
-    studies = variant_studies(context.study)
-    keep = len(studies) * len(context.solution.mean) * len(time_s) <= _MAX_ESTIMATE_VALUES
-    for done, (name, study) in enumerate(studies.items()):
+    findings = []
+    for name, study in studies.items():
+        arrays = found.get(name) or solver.outcome(problem, solution, context.seconds)
         rows[name] = {
             "status": "ok",
             "estimator": study.estimator.type,
             "smooth": build_estimator(study.estimator).smooth,
             "tuning": study.tuning.method,
             "sensors": len(study.sensors),
-        }
-        try:
-            problem, solution = _solved(study, context, _counting(context, done, len(studies)))
-        except (InputError, ComputationError) as error:
-            cause = (
-                study.origin.locate(error).cause if isinstance(error, InputError) else str(error)
-            )
-            rows[name]["status"] = cause
+        } | json.loads(str(arrays["row"]))
+        series |= _series(name, rows[name], arrays, problem)
+        if (cause := rows[name]["status"]) != "ok":
             findings.append(Finding("failed", f"The variant '{name}' failed: {cause}"))
-            continue
-        rows[name]["estimates"] = {key: sizes(problem, solution, key) for key in solution.mean}
-        rows[name]["warnings"] = warnings_among(findings_of(problem, solution))
-        if keep and len(solution.signals) == len(time_s):
-            series |= {f"{name}: {key}": mean for key, mean in solution.mean.items()}
     tables = {"variants.csv": _table(rows)} | ({"variant_estimates.csv": series} if keep else {})
     forces = [force.name for force in context.study.forces]
     shared = next(rows[name] for name, study in studies.items() if study is context.study)
@@ -122,18 +183,6 @@ def findings_of(problem: Problem, solution: Solution | None) -> list[Finding]:
     return [*problem.findings, *check_system(problem).findings, *solution.findings]
 
 
-def _counting(context: Context, done: int, total: int) -> Progress:
-    """Shows the count of variants in place of each one's own stages."""
-    return lambda *_, **__: context.progress("comparing variants", done, total)
-
-
-def _solved(study: Study, context: Context, progress: Progress) -> tuple[Problem, Solution]:
-    if study is context.study and context.solution is not None:
-        return context.problem, context.solution
-    problem = prepare(study, progress, like=context.problem)
-    return problem, solve(problem, progress)
-
-
 def _table(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
     flat = [
         {"variant": name}
@@ -143,6 +192,7 @@ def _table(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
             for channel, figures in row.get("estimates", {}).items()
             for key, value in figures.items()
         }
+        | {"log_likelihood": row.get("log_likelihood") or np.nan}
         for name, row in rows.items()
     ]
     columns = dict.fromkeys(column for row in flat for column in row)

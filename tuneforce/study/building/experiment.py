@@ -54,7 +54,7 @@ def build_experiment(
     sensors = tuple(sensor.name for sensor in study.sensors)
     faults, found = simulated_faults(study, length, sample_rate_hz)
     experiment = Experiment(
-        sample_rate_hz, length, loads, sensors, sources, substeps, lead_in, faults
+        sample_rate_hz, length, loads, sensors, sources, substeps, lead_in, faults, block.hold
     )
     return experiment, findings + found
 

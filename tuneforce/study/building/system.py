@@ -193,12 +193,14 @@ def correction_values(correction: Correction, model: ModalModel) -> dict[str, An
     """A stated correction as values of a system, by path."""
     values = {}
     labels = {"point_mass_factors": model.mass_names, "clamp_flexibility": model.clamp_names}
+    labels["pin_restraint"] = model.pin_names
     for key, value in correction:
         if key == "values":
             continue
         if isinstance(value, dict):
             names = labels.get(key, model.part_names)
             kind = {"point_mass_factors": "point mass at node", "clamp_flexibility": "clamp"}
+            kind["pin_restraint"] = "pin"
             for name in value.keys() - set(names):
                 raise InputError(
                     f"The structure has no {kind.get(key, 'member, group or part')} '{name}'. "

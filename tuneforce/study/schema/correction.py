@@ -38,6 +38,8 @@ class Correction(Block):
     """A factor on the point mass at each node that is named."""
     clamp_flexibility: dict[Name, NonNegative] | None = None
     """By clamp, such as `1_rz`: the share of flexibility that its yielding adds to a mode."""
+    pin_restraint: dict[Name, NonNegative] | None = None
+    """By pin, such as `1_rz`: the share of stiffness that its restraint adds to a mode."""
     values: dict[str, Positive] | None = None
     """Physical values by study path, which take the place of those that the structure states."""
     stiffness_mixing: Numbers | None = None

@@ -19,6 +19,7 @@ from tuneforce.study.schema.learned import Learned
 from tuneforce.study.schema.noise import Noise
 from tuneforce.study.schema.own import OwnObject
 from tuneforce.study.schema.placement import Placement
+from tuneforce.study.schema.report import Report
 from tuneforce.study.schema.robustness import Robustness
 from tuneforce.study.schema.simulation import Simulation
 from tuneforce.study.schema.structure import Structure
@@ -72,6 +73,7 @@ class Study(Block):
     envelope: Envelope | None = None
     export: Export | None = None
     """Further formats in which to write the estimates."""
+    report: Report | None = None
     learned: Learned | None = None
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin(Path.cwd()))

@@ -94,6 +94,8 @@ class Simulation(Block):
     """For a substructure: forces of the study that are responses of the true structure."""
     substeps: Annotated[Count, Field(le=MAX_SUBSTEPS)] = 8
     """Integration steps per sample."""
+    hold: Literal["first", "zero"] = "first"
+    """Between those steps a load runs straight (`first`) or stays constant (`zero`)."""
     lead_in_s: NonNegative = 0.0
     """The loads act this long before the record, which then starts in mid-vibration."""
 

@@ -4,6 +4,7 @@ import math
 import platform
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from tuneforce.study.building.structure import location, quantities_of
 from tuneforce.study.context import Problem, Solution
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.schema.own import Own
+from tuneforce.study.schema.report import Report
 from tuneforce.study.schema.root import Study
 from tuneforce.study.section import Section
 from tuneforce.study.steps.scores import error_details, sizes
@@ -34,10 +36,16 @@ _NOTES_SHOWN = 6
 
 def provenance(study: Study, fingerprint: Fingerprint) -> Section:
     versions = {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+    head = study.report or Report()
     summary = {
         "format_version": FORMAT_VERSION,
         "name": study.title,
         "versions": versions,
+        "report": {
+            "title": head.title or study.title,
+            "author": head.author,
+            "date": str(head.date or date.today()),
+        },
         "seed": study.seed,
         "study_sha256": fingerprint.study,
         "inputs": fingerprint.inputs,
@@ -62,6 +70,16 @@ def _sensor_errors(tuned: Tuned) -> dict[str, dict[str, float]]:
     return errors
 
 
+def _stated(study: Study) -> dict[str, Any]:
+    """What the report lists of the inputs."""
+    found: dict[str, Any] = {}
+    for key in ("sections", "supports", "springs", "masses"):
+        if isinstance(entries := getattr(study.structure, key, None), dict):
+            found[key] = as_tree(entries)
+    placed = (item for item in (*study.forces, *study.channels) if item.at)
+    return found | {"places": {item.name: as_tree(item.at) for item in placed}}
+
+
 def problem_section(problem: Problem, solution: Solution | None = None) -> Section:
     """The structure, what is on it, and the record."""
     study, record, measures = problem.study, problem.record, _measures(problem)
@@ -77,6 +95,7 @@ def problem_section(problem: Problem, solution: Solution | None = None) -> Secti
         "forces": {force.name: described(force) | {"known": force.known} for force in study.forces},
         "sensors": {item.name: described(item) for item in study.sensors},
         "virtual_sensors": {item.name: described(item) for item in study.virtual_sensors},
+        "stated": _stated(study),
     }
     for name, errors in (_sensor_errors(solution.tuned) if solution else {}).items():
         summary["sensors"][name]["errors"] = errors

@@ -291,6 +291,23 @@ class ClampFlexibility(Correction):
 
 
 @dataclass(frozen=True)
+class PinRestraint(ClampFlexibility):
+    """No pin turns freely. Each adds this share to the stiffness of the mode it affects most."""
+
+    name, description = "pin_restraint", "the pins' restraint"
+    entry_description = "the pin {}"
+    order, typical_spread = 2, 0.02
+
+    def labels(self, system: System) -> tuple[str, ...]:
+        return system.modal_model.pin_names
+
+    def correct(self, model: ModalModel, system: System) -> ModalModel:
+        if (turns := model.pin_rotations) is None:
+            return model
+        return replace(model, stiffness=model.stiffness + (self.value * turns.T) @ turns)
+
+
+@dataclass(frozen=True)
 class MassFactors(_OfParts):
     name = "mass_factors"
 
@@ -385,4 +402,5 @@ CORRECTIONS = (
     PointMassFactors(),
     ClampFlexibility(),
     InternalDampingScale(),
+    PinRestraint(),
 )

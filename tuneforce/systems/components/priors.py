@@ -52,7 +52,7 @@ class RandomWalk(ForcePrior):
 class Markov(ForcePrior):
     """A rough force with the covariance std² exp(−τ / time_constant_s) at a lag of τ seconds."""
 
-    study_type, description, price = "markov", "a slow or broad random part", 2.0
+    study_type, description, price = "markov", "a slowly varying load", 2.0
     std: Any = tunable("strength")
     time_constant_s: Any = tunable("time")
 
@@ -76,7 +76,7 @@ class Matern(ForcePrior):
     That is the Matérn covariance of smoothness 5/2, which takes three states.
     """
 
-    study_type, description = "matern", "a slow or broad random part"
+    study_type, description = "matern", "a smooth random load"
     std: Any = tunable("strength")
     time_constant_s: Any = tunable("time")
 
@@ -125,7 +125,7 @@ class Cascade(ForcePrior):
     S(ω) ∝ 1 / (|ω₁² − ω² + 2i ζ₁ ω₁ ω|² |ω₂² − ω² + 2i ζ₂ ω₂ ω|²)
     """
 
-    study_type, description, price = "cascade", "a band of random load", 5.0
+    study_type, description, price = "cascade", "a broadband random load", 5.0
     std: Any = tunable("strength")
     frequency_hz: Any = tunable("frequency")
     damping_ratio: Any = tunable("damping")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuneforce.findings import Finding
+from tuneforce.findings import Finding, listed
 from tuneforce.systems.components.force_prior import ForcePrior
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
@@ -11,10 +11,16 @@ from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind
 from tuneforce.tuning.outcome import search_findings
 
+_LEAST_SHOWN = 0.001
+
 
 def _described(term: ForcePrior, system: System, signals: Signals) -> str:
+    duration_s = len(signals) * system.step_s
     if term.narrowband:
-        return f"a narrow band at {system.value(term.prefix + 'frequency_hz'):.4g} Hz"
+        frequency_hz = system.value(term.prefix + "frequency_hz")
+        # Less than two cycles in the record are no vibration.
+        is_static = frequency_hz * duration_s < 2
+        return "a quasi-static load" if is_static else f"a harmonic at {frequency_hz:.4g} Hz"
     if term.enveloped:
         levels = signals.levels()[:, system.enveloped_terms.index(term)]
         active_s = np.count_nonzero(levels) * LEVEL * system.step_s
@@ -35,14 +41,17 @@ def _correction_note(system: System, kind: Kind) -> str:
 
 def notes(fit: Fit, system: System, signals: Signals) -> tuple[str, ...]:
     found = [
-        f"{force.name} is taken as "
-        f"{', plus '.join(dict.fromkeys(_described(t, system, signals) for t in force.prior))}."
+        f"{force.name} is modelled as "
+        f"{listed(dict.fromkeys(_described(t, system, signals) for t in force.prior))}."
         for force in system.forces
         if force.name in fit.open_forces
     ]
-    if applied := [_correction_note(system, k) for k in fit.kinds if k.name in fit.applied]:
-        further = f"; on top of that, {', '.join(applied[1:])}" if applied[1:] else ""
-        found.append(f"The model was corrected: {applied[0]}{further}.")
+    made = [kind for kind in fit.kinds if kind.name in fit.applied]
+    if shown := [kind for kind in made if np.abs(_change(system, kind)).max() >= _LEAST_SHOWN]:
+        changes = "; ".join(_correction_note(system, kind) for kind in shown)
+        found.append(f"The model was corrected: {changes}.")
+    elif made:
+        found.append(f"The model was corrected by less than {_LEAST_SHOWN:.1%}.")
     elif fit.kinds:
         found.append("The record supports no correction, so the model is used as given.")
     return tuple(found)

@@ -24,7 +24,7 @@ from tuneforce.tuning.automatic.harmonics import MOST_HARMONICS
 if TYPE_CHECKING:
     from tuneforce.tuning.automatic.fit import Fit
 
-# A band of random load, and a slow part that may be static.
+# A broadband random load, and a slow part that may be static.
 DEFAULT_PRIOR = (Cascade(), Markov())
 _CORNER_FACTORS = 3.0 ** np.arange(-4, 2)
 

@@ -54,7 +54,8 @@ def draw_departures(fit: Fit, seed: int) -> Departures:
 
     def cov_under(spreads: list[float]) -> Matrix:
         by_owner = np.array([WIDEST_LOG_SPREAD] * len(variances) + spreads)
-        return covariance(information + np.diag(by_owner[examined.owner] ** -2))
+        own = examined.prior_precision * (examined.owner < len(variances))
+        return covariance(information + np.diag(np.maximum(by_owner[examined.owner] ** -2, own)))
 
     cov = cov_under([kind.spread_per_entry for kind in fit.kinds])
     rest = [kind.parameter(kind.entries[kind.fitted :]) for kind in fit.kinds]
@@ -81,7 +82,10 @@ def _wanted(fit: Fit, examined: Space, cov: Matrix) -> np.ndarray:
     is_held = ((point <= examined.lower) & (slopes < 0)) | (
         (point >= examined.upper) & (slopes > 0)
     )
-    return np.asarray(cov @ (slopes * ~is_held) / fit.temperature)
+    # Those at a bound stay there, so the others' covariance is the one given them.
+    step = cov @ slopes
+    step -= cov[:, is_held] @ np.linalg.solve(cov[np.ix_(is_held, is_held)], step[is_held])
+    return np.asarray(step / fit.temperature)
 
 
 def _sources(fit: Fit, examined: Space) -> list[tuple[int, str]]:

@@ -19,11 +19,6 @@ def check(problem: Problem) -> None:
     plan_samples(**monte_carlo_arguments(problem, None)[0])
 
 
-def execution_of(context: Context, folder: str) -> Execution:
-    execution = Execution(context.jobs, context.scheduler, context.chunk_folder, context.progress)
-    return execution.within(folder)
-
-
 def sampled(arguments: dict[str, Any], execution: Execution) -> MonteCarloResult:
     return monte_carlo(
         **arguments,
@@ -38,7 +33,7 @@ def run(context: Context) -> Section:
     block, record, solution = context.study.robustness, context.problem.record, context.solution
     assert block is not None
     arguments, findings = monte_carlo_arguments(context.problem, solution, bool(context.scheduler))
-    result = sampled(arguments, execution_of(context, "robustness"))
+    result = sampled(arguments, context.execution("robustness"))
     summary, tables, studies = result.summary, {"samples.csv": result.samples}, {}
     if record and (bands := dict(result.envelopes)):
         tables["envelopes.csv"] = {"time": record.time_s[bands.pop("row")]} | bands
