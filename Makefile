@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
 INSTALLED := $(VENV)/.installed
 INSTALLED_DEV := $(VENV)/.installed-dev
-BENCHMARKS := $(filter-out %/bench_accuracy.py %/bench_rules.py,$(wildcard tests/benchmarks/bench_*.py))
+ACCURACY := %/bench_accuracy.py %/bench_field.py %/bench_places.py %/bench_rules.py
+BENCHMARKS := $(filter-out $(ACCURACY),$(wildcard tests/benchmarks/bench_*.py))
 
-.PHONY: demo test test-oldest lint bench bench-accuracy bench-rules results
+.PHONY: demo test test-oldest lint bench bench-accuracy bench-field bench-places bench-rules results docs
 
 demo: $(INSTALLED)
 	$(BIN)/tuneforce run studies/demo/study.yaml --overwrite
@@ -30,11 +31,12 @@ lint: $(INSTALLED_DEV)
 bench: $(INSTALLED_DEV)
 	set -e; for script in $(subst /,.,$(BENCHMARKS:.py=)); do $(BIN)/python -m $$script; done
 
-bench-accuracy: $(INSTALLED_DEV)
-	$(BIN)/python -m tests.benchmarks.bench_accuracy
+bench-accuracy bench-field bench-places bench-rules: bench-%: $(INSTALLED_DEV)
+	$(BIN)/python -m tests.benchmarks.bench_$*
 
-bench-rules: $(INSTALLED_DEV)
-	$(BIN)/python -m tests.benchmarks.bench_rules
+docs: $(INSTALLED)
+	$(INSTALL) '.[docs]'
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs site
 
 results: $(INSTALLED_DEV)
 	$(BIN)/python -m tests.benchmarks.published_results

@@ -16,7 +16,7 @@ from tuneforce.fatigue.damage import Detail
 from tuneforce.fatigue.equivalent import equivalent_ranges
 from tuneforce.findings import Finding
 from tuneforce.io.screening.faults import CODES
-from tuneforce.monitoring.refit import FREQUENCIES, Refit, followed_modes
+from tuneforce.monitoring.refit import Refit, followed_modes
 from tuneforce.parallel.storage import Arrays
 from tuneforce.robustness.modal import frequencies_hz
 from tuneforce.systems.readings import best_histories
@@ -72,8 +72,8 @@ class Assessor:
         found = [*told, *screened, *self._failed_sensors(system, signals)]
         found += innovation_findings(white, system.sensors, expect_white=True)
         figures = {"duration_s": duration_s} | _frequencies(system)
-        if self.holds_model and FREQUENCIES in system.layout:
-            system = system.with_values({FREQUENCIES: self.refit.system.value(FREQUENCIES)})
+        if self.holds_model:
+            system = self.refit.with_first_model(system)
         mean, std = self._estimate(system, signals)
         histories, arrays = best_histories(system, signals, mean), dict[str, Any]()
         for name in self.reported:

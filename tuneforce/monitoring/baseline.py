@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuneforce.monitoring.refit import FREQUENCIES, Refit, belongs_to_record
+from tuneforce.monitoring.refit import Refit, belongs_to_record
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.signals import Signals
 from tuneforce.tuning.automatic.likelihood import Likelihood
@@ -38,9 +38,7 @@ def pooled(tuned: Tuned, others: Sequence[Signals], progress: Progress = silent)
     for done, signals in enumerate(others):
         progress(_STAGE, done, len(others))
         own, likelihood = refit(signals)
-        if FREQUENCIES in system.layout:
-            own = own.with_values({FREQUENCIES: system.stated().get(FREQUENCIES, np.nan)})
-        records.append((Space(own, shared), likelihood))
+        records.append((Space(refit.with_first_model(own), shared), likelihood))
     space = records[0][0]
 
     def objective(point: Vector) -> tuple[float, Vector]:

@@ -14,6 +14,7 @@ from tuneforce.systems.system import System
 from tuneforce.systems.values import Parameter
 from tuneforce.tuning.automatic.learning import learn
 from tuneforce.tuning.automatic.likelihood import Likelihood
+from tuneforce.tuning.automatic.model_error import open_kinds
 from tuneforce.tuning.automatic.posterior import climb, expand
 from tuneforce.tuning.curvature import Matrix
 from tuneforce.tuning.parameters import Space
@@ -49,7 +50,7 @@ class Refit:
 
     @classmethod
     def of(cls, system: System, signals: Signals, paths: Collection[str]) -> Self:
-        """`paths` are the values to fit anew. The lowest natural frequencies join them."""
+        """`paths` are fitted anew. The lowest frequencies and the parts join them."""
         offered = learnable(system, measure_scales(system, signals))
         parameters = [
             replace(each, prior_std=_SPREAD, prior_mean=None)
@@ -61,6 +62,7 @@ class Refit:
         if modes := followed_modes(system):
             bounds = 1 / _FREQUENCY_REACH, _FREQUENCY_REACH
             parameters.append(Parameter(FREQUENCIES, *bounds, _FREQUENCY_STD, entries=modes))
+        parameters += _physical(system)
         information = expand(Likelihood(system, signals), system, parameters).information
         return cls(system, tuple(parameters), information, len(signals), _activity(signals))
 
@@ -85,6 +87,11 @@ class Refit:
             :2
         ]
 
+    def with_first_model(self, own: System) -> System:
+        """A record's own loads and noise, on the structure from which it started."""
+        stated = self.system.stated()
+        return own.with_values({x.path: stated.get(x.path, np.nan) for x in own.corrections})
+
     def _started(self, signals: Signals) -> System:
         """With the loads as much stronger as the sensors move more."""
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -97,6 +104,18 @@ class Refit:
             elif each.unit != 1:
                 starts[each.path] = each.start
         return system.with_values(starts)
+
+
+def _physical(system: System) -> list[Parameter]:
+    """Soil softens, ice adds mass and wind adds damping, which no change of frequency mimics."""
+    if not system.has_matrices:
+        return []
+    blank = system.with_values({each.path: np.nan for each in system.corrections})
+    return [
+        replace(kind.parameter(), prior_mean=None)
+        for kind in open_kinds(blank, None)
+        if kind.correction.physical
+    ]
 
 
 def followed_modes(system: System) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from tuneforce.pytree import pytree, static
 from tuneforce.simulation.faults import SensorFaults
 from tuneforce.simulation.loads import Term
-from tuneforce.systems.plant import Hold
+from tuneforce.systems.discretise import Hold
 
 _LOAD_STREAM, _NOISE_STREAM, _FAULT_STREAM = 1, 2, 3
 

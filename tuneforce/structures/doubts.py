@@ -62,7 +62,12 @@ def _pin_moments(structure: Structure) -> dict[str, Float[np.ndarray, " dof"]]:
         for turn in ROTATIONS
         if turn not in held
     }
-    found = {name: row.toarray()[0] for name, row in rows.items() if row.count_nonzero()}
+    # A spring there already says how firmly it is held.
+    sprung = [k for name in spring_parts(structure) for k in structure.parts[name].stiffness.row]
+    found = {name: row.toarray()[0] for name, row in rows.items()}
+    found = {
+        name: moment for name, moment in found.items() if moment.any() and not moment[sprung].any()
+    }
     return found if len(found) <= _MOST_PINS else {}
 
 
