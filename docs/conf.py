@@ -26,7 +26,8 @@ def _kind(entry: dict) -> str:
         return ", ".join(f"`{value}`" for value in values)
     if isinstance(items := entry.get("items") or entry.get("additionalProperties"), dict):
         return f"{'list' if 'items' in entry else 'mapping'} of {_kind(items)}"
-    return entry.get("type", "any")
+    kind = entry.get("type", "any")
+    return kind if isinstance(kind, str) else " or ".join(kind)
 
 
 def _study_keys() -> str:

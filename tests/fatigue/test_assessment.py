@@ -17,21 +17,22 @@ def cycle(height):
     return np.array([0.0, height, 0.0])
 
 
-def assessed(height, drawn=(), is_mean=True, detail=LINEAR):
+def assessed(height, drawn=(), detail=LINEAR):
     draws = Tally(detail)
     for each in drawn:
         draws.add(cycle(each))
-    return Assessment(cycle(height), Tally(detail).add(cycle(height)), draws, is_mean)
+    return Assessment(cycle(height), Tally(detail).add(cycle(height)), draws)
 
 
 def test_the_interval_of_39_draws_runs_from_the_least_to_the_greatest():
     found = assessed(5, range(1, 40))
-    assert (found.tally.damage, *found.interval) == pytest.approx((0.02, 0.001, 0.039))
-    assert found.life_s(sample_rate_hz=3) == pytest.approx(50)
+    assert (found.tally.damage, *found.interval) == pytest.approx((0.005, 0.001, 0.039))
+    assert found.expected_damage == pytest.approx(0.02)
+    assert found.life_s(sample_rate_hz=3) == pytest.approx(200)
 
 
-def test_any_other_estimate_stands_and_stretches_the_interval():
-    found = assessed(50, range(1, 40), is_mean=False)
+def test_an_estimate_beyond_the_draws_stretches_the_interval():
+    found = assessed(50, range(1, 40))
     assert (found.tally.damage, *found.interval) == pytest.approx((0.05, 0.001, 0.05))
     assert math.isnan(assessed(50).interval[0]) and assessed(0).life_s(1) == math.inf
 

@@ -88,7 +88,7 @@ def test_mistakes_point_at_their_key(values, keys, message, key):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"values": None}, "either `file` or `values`"),
+        ({"values": None}, "one of `file`, `files` and `values`"),
         ({"columns": {"a": 0}}, "number from 1"),
         ({"columns": {"a": {"gain": 0}}}, "erases"),
         ({"columns": {"a": {"offset": "median"}}}, "`mean`, `auto` or a window"),

@@ -40,8 +40,8 @@ def changed(result, **entries):
 def test_a_run_writes_every_chapter(result):
     page = (result.folder / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Structure", "Estimates", "Sensors", "Spectra", "Checks", "Tuning", "Variants"),
-        *("Robustness", "Sweep", "Placement", "Fatigue", "Provenance"),
+        *("Sweep", "Robustness", "Placement", "Variants", "Fatigue", "Estimates", "Structure"),
+        *("Inputs", "Sensors", "Spectra", "Checks", "Tuning", "Provenance"),
     ]
     assert not re.search(r"\b(nan|None|inf)\b", words(page))
 
@@ -58,7 +58,7 @@ def test_it_opens_with_the_answer_and_the_warnings(result, names):
 @pytest.mark.parametrize(
     ("identifiable", "consistent", "sizes", "warnings", "expected"),
     [
-        (True, True, {}, [], "Every check passed."),
+        (True, True, {}, [], "The model explains the record. No sensor was left out"),
         (True, True, {}, ["Look."], "with care. See the warning below."),
         (True, True, {"coverage": 0.5}, [], "with care. The 95% band holds the truth too seldom"),
         (True, True, {"std": 9.0}, [], "on the forces. The band is as large as the estimate"),
@@ -75,8 +75,27 @@ def test_the_verdict_follows_the_checks(
         diagnostics=result.summary["diagnostics"] | {"consistent": consistent},
         estimates={names.force: {"peak": 30.0, "rms": 10.0, "std": 0.1} | sizes},
         warnings=warnings,
+        verdicts={},
     )
     assert expected in words(render(edited))
+
+
+@pytest.mark.parametrize(
+    ("trust", "level"), [("confirmed", "ok"), ("unconfirmed", "note"), ("doubtful", "note")]
+)
+def test_only_confirmed_estimates_are_green_and_the_worst_is_named(result, trust, level):
+    sizes = {"peak": 30.0, "rms": 10.0, "std": 0.1}
+    edited = changed(
+        result,
+        diagnostics=result.summary["diagnostics"] | {"consistent": True},
+        estimates={"good": sizes | {"error": 0.01}, "bad": sizes | {"error": 0.43}},
+        verdicts={"good": {"trust": trust, "reason": "So it is."}},
+        report={"title": "Pier <4>", "author": "Site office", "date": "2026-01-02"},
+        warnings=[],
+    )
+    assert f'class="verdict {level}"' in (page := render(edited))
+    assert "The largest error is that of bad, at 43.0%." in words(page)
+    assert "<h1>Pier &lt;4&gt;</h1>" in page and "Site office · 2026-01-02" in page
 
 
 def test_a_history_is_the_stored_one_in_the_unit_on_its_axis(result, names):

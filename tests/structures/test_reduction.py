@@ -118,7 +118,9 @@ def test_parts_add_up_to_the_whole():
     assert model.part_names == ("legs", "roof", "motor")
     assert_allclose(model.mass_parts.sum(axis=0), model.mass, atol=1e-9)
     root = np.sqrt(np.diag(model.stiffness))
-    assert_allclose(model.stiffness_parts.sum(axis=0) / root / root[:, None], np.eye(7), atol=1e-8)
+    assert_allclose(
+        model.stiffness_parts.sum(axis=0) / root / root[:, None], np.eye(len(root)), atol=1e-8
+    )
 
 
 def test_parts_give_the_derivatives_of_the_full_model():

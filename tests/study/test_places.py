@@ -56,5 +56,5 @@ def test_lasting_force_is_found_at_its_place_and_the_resolved_study_repeats_it()
 def test_two_open_forces_are_refused():
     study = chain_study([2, 5])
     study["forces"].append(study["forces"][0] | {"name": "pull"})
-    with pytest.raises(tuneforce.InputError, match="one_of"):
+    with pytest.raises(tuneforce.InputError, match="place of one force"):
         tuneforce.load_study(study)

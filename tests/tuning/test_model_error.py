@@ -22,14 +22,18 @@ def supported(mixing, standard_error, frequencies_were_corrected):
     frequencies, mass = (
         kind
         for kind in open_kinds(system, None)
-        if kind.name in ("frequency_factors", "mass_mixing")
+        if kind.correction.name in ("frequency_factors", "mass_mixing")
     )
     kinds = [replace(frequencies, supported=frequencies_were_corrected), mass]
     space = Space(system, [kind.parameter() for kind in kinds])
     information = np.diag(np.where(space.owner == 1, standard_error**-2, 1.0))
     gradient = information @ (mixing * space.owner)
     expansion = Expansion(space, gradient, np.zeros((len(space), READINGS)), information)
-    return [kind.name for kind in weigh(system, [], kinds, expansion, Policy()) if kind.supported]
+    return [
+        kind.correction.name
+        for kind in weigh(system, [], kinds, expansion, Policy())
+        if kind.supported
+    ]
 
 
 @pytest.mark.parametrize(

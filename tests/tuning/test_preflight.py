@@ -28,7 +28,7 @@ NOISE = {"sensors.*.noise_std": None}
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"tuning.parameters": "structure.stiffness"}, "matches no parameter"),
+        ({"tuning.parameters": "structure.rigidity"}, "no positive size"),
         ({"tuning.parameters": "forces.push.prior.2.std"}, "matches no parameter"),
         ({"tuning.parameters": "estimator.forgetting_factor"}, "matches no parameter"),
         ({"tuning.parameters": ["*.gain", "sensors.acc.gain"]}, "repeats"),
@@ -40,7 +40,7 @@ NOISE = {"sensors.*.noise_std": None}
         ({"estimator": "joint", "sensors.acc.at.dof": 1}, "accelerometer at each force"),
         ({"estimator": Shifted(), "tuning": "l_curve"}, "no corner"),
         ({"estimator": Shifted(shift=0.1)}, "unstable"),
-        ({"variants": {"a": {"tuning.parameters": "structure.mass"}}}, "matches no parameter"),
+        ({"variants": {"a": {"tuning.parameters": "structure.weight"}}}, "no positive size"),
     ],
 )
 def test_check_and_run_refuse_alike(changes, words, monkeypatch):

@@ -1,8 +1,8 @@
 """Fitting what belongs to one record, with the structure and the sensors known."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -82,10 +82,27 @@ class Refit:
         likelihood.optimise = True
         information = self.information * len(signals) / self.length
         tolerance = max(1.0, _TOLERANCE_PER_READING * signals.measurements.size)
-        space = Space(system, self.parameters)
-        return climb(likelihood, space, information, _MOST_STEPS, tolerance, lambda: None, False)[
-            :2
-        ]
+
+        def fitted(start: System, parameters: Sequence[Parameter], known: Matrix | None) -> Any:
+            known = expand(likelihood, start, parameters).information if known is None else known
+            space = Space(start, parameters)
+            return climb(likelihood, space, known, _MOST_STEPS, tolerance, lambda: None, False)
+
+        own, _, end = fitted(system, self.parameters, information)
+        if end.converged and not self._has_moved(own):
+            return own, likelihood
+        # After a large change the first record's curvature misleads, and the frequencies would
+        # take what belongs to a part. So the parts go first, with curvatures of their own.
+        parts = [each for each in self.parameters if each.path != FREQUENCIES]
+        for parameters in (parts, parts, self.parameters):
+            system = fitted(system, parameters, None)[0]
+        return (system if likelihood(system) > likelihood(own) else own), likelihood
+
+    def _has_moved(self, own: System) -> bool:
+        if FREQUENCIES not in own.layout:
+            return False
+        ratios = own.value(FREQUENCIES) / self.system.value(FREQUENCIES)
+        return bool(np.abs(np.log(ratios)).max() > _FREQUENCY_STD)
 
     def with_first_model(self, own: System) -> System:
         """A record's own loads and noise, on the structure from which it started."""

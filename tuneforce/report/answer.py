@@ -128,7 +128,7 @@ def verdict(summary: Summary) -> Verdict | None:
     if "confirmed" in trust:
         text = f"{trust['confirmed']} {_worst(summary)}"
         return Verdict("ok", "Sensors that were left out confirm the bands.", text)
-    text = trust.get("unconfirmed", "No sensor was left out for a test, so the bands rest on it.")
+    text = trust.get("unconfirmed", "No sensor was left out for a test, so the bands rest on that.")
     return Verdict("note", "The model explains the record.", f"{text} {_worst(summary)}")
 
 
