@@ -27,6 +27,8 @@ from tuneforce.tuning.directed.preflight import check_stated_filter, named_paths
 from tuneforce.tuning.directed.searching import fit_estimator_values, follow_plan
 from tuneforce.tuning.outcome import Tuned
 
+_ONLY_SEARCHED = "The model was corrected only in the values under tuning.parameters."
+
 
 @in_float64
 def tune(
@@ -82,6 +84,8 @@ def tune(
         options = {"faults": [c for c in codes if c not in SCREENED], "uncertainty": uncertainty}
         tuned = _first_stage(job, system, given, named, update, options)
         tuned = _later_stages(job, plan, given, named, tuned)
+        if update and plan.method == "gradient":
+            tuned = _with_other_doubts(job, plan, given, named, tuned, options)
         estimator_values.check_stability(job.estimator, tuned.system, len(signals))
     findings = (*screened, *tuned.findings)
     return replace(tuned, estimator=job.estimator, left_out=left_out, findings=findings)
@@ -150,8 +154,7 @@ def _first_stage(
         # Two corrections of one model would each undo the other.
         given = given if causal else with_smooth_hold(given)
         tuned = run(given, job.signals, update=False, doubts=False)
-        note = "The model was corrected only in the values under tuning.parameters."
-        return replace(tuned, notes=(*tuned.notes, note))
+        return replace(tuned, notes=(*tuned.notes, _ONLY_SEARCHED))
     if not (update and given.forces != system.forces):
         return run(given, job.signals, update=update)
     # A prior that was imposed may fit so badly that a correction explains the force away.
@@ -167,6 +170,21 @@ def _first_stage(
     kept = (fitted for fitted in free.fitted if fitted.slot in found)
     named_faults = (finding for finding in free.findings if finding.code in FAULT_CODES)
     return replace(tuned, fitted=(*kept, *tuned.fitted), findings=(*named_faults, *tuned.findings))
+
+
+def _with_other_doubts(
+    job: Job, plan: Plan, given: System, named: set[str], first: Tuned, options: dict[str, Any]
+) -> Tuned:
+    """A search may correct the wrong part. So all is learned again on the model that it found,
+    and what the record then says of the other parts goes into the draws."""
+    searched = named & {correction.path for correction in given.corrections}
+    if not (searched and job.estimator.smooth):
+        return first
+    start = with_smooth_hold(given).with_values({p: first.system.value(p) for p in searched})
+    again = learn(start, job.signals, update=False, seed=job.seed, progress=job.progress, **options)
+    again = replace(again, notes=(*again.notes, _ONLY_SEARCHED))
+    again = _later_stages(job, replace(plan, starts=1), given, named, again)
+    return replace(again, history=first.history, tables=first.tables)
 
 
 def _later_stages(job: Job, plan: Plan, given: System, named: set[str], tuned: Tuned) -> Tuned:

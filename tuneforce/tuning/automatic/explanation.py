@@ -39,7 +39,7 @@ def _correction_note(system: System, kind: Kind) -> str:
     return f"{kind.correction.description} by up to {np.abs(change).max():.1%}"
 
 
-def notes(fit: Fit, system: System, signals: Signals) -> tuple[str, ...]:
+def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str, ...]:
     found = [
         f"{force.name} is modelled as "
         f"{listed(dict.fromkeys(_described(t, system, signals) for t in force.prior))}."
@@ -52,6 +52,9 @@ def notes(fit: Fit, system: System, signals: Signals) -> tuple[str, ...]:
         found.append(f"The model was corrected: {changes}.")
     elif made:
         found.append(f"The model was corrected by less than {_LEAST_SHOWN:.1%}.")
+    elif not update:
+        if wanted := [kind.correction.description for kind in fit.kinds if kind.supported]:
+            found.append(f"The record also asks to correct {listed(wanted)}, which is not done.")
     elif fit.kinds:
         found.append("The record supports no correction, so the model is used as given.")
     return tuple(found)

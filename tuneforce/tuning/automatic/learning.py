@@ -140,7 +140,7 @@ def learn(
         fitted=_renamed(space.fitted(space.start, errors), moved),
         history=tuple(fit.history),
         converged=fit.converged,
-        notes=explanation.notes(fit, pruned, signals),
+        notes=explanation.notes(fit, pruned, signals, update),
         findings=explanation.findings(fit, pruned),
         parameters=tuple(
             replace(p, path=moved[p.path], together=tuple(filter(None, map(moved.get, p.together))))
