@@ -72,21 +72,23 @@ def _card(summary: Summary, name: str) -> Card:
     return Card(name, unit.text(sizes["peak"]), text)
 
 
-def _doubt(sizes: dict[str, Any]) -> float:
-    """The error where there is a reference, and else the 95% band, as a share of the RMS."""
-    if is_known(sizes.get("error")):
-        return float(sizes["error"])
-    return BAND * sizes["std"] / sizes["rms"] if sizes["std"] and sizes["rms"] else 0.0
+def _band_share(sizes: dict[str, Any]) -> float | None:
+    return BAND * sizes["std"] / sizes["rms"] if sizes["std"] and sizes["rms"] else None
+
+
+def _doubt(sizes: dict[str, Any]) -> tuple[bool, float]:
+    """A known error ranks before any band."""
+    is_scored = is_known(sizes.get("error"))
+    return is_scored, sizes["error"] if is_scored else _band_share(sizes) or 0.0
 
 
 def overview(summary: Summary) -> Table:
     """Every force and virtual sensor, the worst first."""
     estimates, verdicts, rows = summary.get("estimates", {}), summary.get("verdicts", {}), []
-    for name in sorted(estimates, key=lambda name: -_doubt(estimates[name])):
+    for name in sorted(estimates, key=lambda name: _doubt(estimates[name]), reverse=True):
         sizes, own = estimates[name], verdicts.get(name, {})
-        band = BAND * sizes["std"] / sizes["rms"] if sizes["std"] and sizes["rms"] else None
         rows.append(
-            [name, unit_of(summary, name).text(sizes["peak"]), percent(band)]
+            [name, unit_of(summary, name).text(sizes["peak"]), percent(_band_share(sizes))]
             + [percent(sizes.get("error"))]
             + [own.get(key, "") for key in ("trust", "limit", "remedy")]
         )
@@ -98,7 +100,7 @@ def _worst(summary: Summary) -> str:
     if len(estimates := summary["estimates"]) < 2:
         return ""
     name = max(estimates, key=lambda name: _doubt(estimates[name]))
-    share = percent(_doubt(estimates[name]))
+    share = percent(_doubt(estimates[name])[1])
     if is_known(estimates[name].get("error")):
         return f"The largest error is that of {name}, at {share}."
     return f"The widest band is that of {name}, at ±{share} of its RMS."
@@ -110,6 +112,9 @@ def verdict(summary: Summary) -> Verdict | None:
     unreliable = f"Do not rely on the {'forces' if summary['forces'] else 'estimates'}."
     if checks and not checks["identifiable"]:
         return Verdict("warning", unreliable, f"{checks['verdict']} {see}")
+    if "records" in summary:
+        headline = "Some records call for a look." if warnings else "Nothing stands out."
+        return Verdict("note", headline, see or "No sensor was left out to test the bands.")
     if "estimates" not in summary:
         return checks and Verdict("note" if warnings else "ok", checks["verdict"], see)
     sought = [name for name in summary["estimates"] if name in (summary["forces"] or [name])]

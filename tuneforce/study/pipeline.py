@@ -80,7 +80,8 @@ def run_study(
             trust_section(solution, predictions, not diagnosis.findings),
         ]
         sections.append(spectra_section(problem, solution))
-    sections = [provenance(study, fingerprint), problem_section(problem, solution), *sections]
+    described = problem_section(problem, solution, study.simulation is not None)
+    sections = [provenance(study, fingerprint), described, *sections]
     sections.append(modes_section(problem, solution))
     context = Context(problem, solution, progress, jobs, scheduler, chunk_folder, given)
     context = replace(context, seconds=time.perf_counter() - start)

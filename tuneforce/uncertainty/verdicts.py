@@ -49,12 +49,15 @@ def verdicts(
     budget: Budget,
     predictions: Mapping[str, Prediction],
     is_consistent: bool,
+    is_corrected: bool = True,
 ) -> dict[str, Verdict]:
     """By output. Only the prediction of a sensor that was left out confirms an estimate."""
     shares = np.array(list(budget.values()))
     variance, found = shares.sum(axis=0), {}
     for column, name in enumerate(system.outputs):
         trust, reason = _trust(predictions, is_consistent)
+        if trust != "doubtful" and not is_corrected:
+            trust, reason = "doubtful", "The record asks for a correction that was not made."
         if np.sqrt(variance[column]) > VAGUE * rms[column]:
             trust, reason = "doubtful", "Its band is as large as the estimate itself."
         limit = list(budget)[int(shares[:, column].argmax())]

@@ -105,7 +105,9 @@ def _envelope(result: Result, name: str, timeline: Timeline) -> Figure:
         traces.append(timeline.envelope(word, truth / unit.size, HALO, width=4))
     traces.append(timeline.envelope("Estimate", mean, BLUE))
     layout = {"xaxis": timeline.axis(), "yaxis": axis(quantity_of(summary, name), unit.symbol)}
-    caption = "The envelope: the lowest and the highest value of each short stretch."
+    caption = (
+        "The lowest and highest value of each short stretch. The shading ends where the band does."
+    )
     return marked(Figure(name, traces, layout, caption, height=240), result, timeline)
 
 

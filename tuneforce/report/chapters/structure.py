@@ -33,7 +33,7 @@ def _finding(summary: Summary) -> str:
             f"A model of order {found['order']} was identified from the calibration. It predicts "
             f"held-out data with an error of up to {percent(worst)}."
         )
-    if "estimates" in summary or not (frequencies := summary["frequencies_hz"]):
+    if {"estimates", "records"} & summary.keys() or not (frequencies := summary["frequencies_hz"]):
         return ""
     lowest = listed(number(hz, 4) for hz in frequencies[:3])
     are = "frequencies are" if len(frequencies) > 1 else "frequency is"

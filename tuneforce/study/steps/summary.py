@@ -80,7 +80,9 @@ def _stated(study: Study) -> dict[str, Any]:
     return found | {"places": {item.name: as_tree(item.at) for item in placed}}
 
 
-def problem_section(problem: Problem, solution: Solution | None = None) -> Section:
+def problem_section(
+    problem: Problem, solution: Solution | None = None, simulated: bool = False
+) -> Section:
     """The structure, what is on it, and the record."""
     study, record, measures = problem.study, problem.record, _measures(problem)
     modelled = problem.structure.structure if isinstance(problem.structure, Eigensolution) else None
@@ -104,11 +106,11 @@ def problem_section(problem: Problem, solution: Solution | None = None) -> Secti
         summary["record"] = {
             "samples": len(record.time_s),
             "sample_rate_hz": record.sample_rate_hz,
-            "simulated": study.simulation is not None,
+            "simulated": simulated,
             "dead": record.dead,
             "conversions": {name: asdict(entry) for name, entry in record.conversions.items()},
         }
-        if study.simulation is not None:
+        if simulated:
             tables["record.csv"] = {"time": record.time_s, **record.channels}
         if record.references:
             tables["reference.csv"] = {"time": record.time_s, **record.references}

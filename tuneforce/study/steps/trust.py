@@ -20,7 +20,9 @@ def trust_section(
 ) -> Section:
     system, budget = solution.system, solution.budget
     rms = np.array([np.sqrt(np.mean(solution.mean[name] ** 2)) for name in system.outputs])
-    found, totals = verdicts(system, rms, budget, predictions, is_consistent), sum(budget.values())
+    is_corrected = all(each.code != "unmade_correction" for each in solution.findings)
+    found = verdicts(system, rms, budget, predictions, is_consistent, is_corrected)
+    totals = sum(budget.values())
     entries: dict[str, Any] = {}
     for column, (name, verdict) in enumerate(found.items()):
         total = np.asarray(totals)[column] or 1.0

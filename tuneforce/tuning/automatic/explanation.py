@@ -52,21 +52,25 @@ def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str
         found.append(f"The model was corrected: {changes}.")
     elif made:
         found.append(f"The model was corrected by less than {_LEAST_SHOWN:.1%}.")
-    elif not update:
-        if wanted := [kind.correction.description for kind in fit.kinds if kind.supported]:
-            found.append(f"The record also asks to correct {listed(wanted)}, which is not done.")
-    elif fit.kinds:
+    elif fit.kinds and update:
         found.append("The record supports no correction, so the model is used as given.")
     return tuple(found)
 
 
-def findings(fit: Fit, system: System) -> tuple[Finding, ...]:
+def findings(fit: Fit, system: System, update: bool) -> tuple[Finding, ...]:
     learned = {slot.path for slot in system.layout.slots} - fit.stated
     found = reversal_findings(system, fit.stated) + [
         finding
         for component in system.components
         for finding in component.bound(system).findings(system, fit.scales, learned)
     ]
+    if not update and (wanted := [x.correction.description for x in fit.kinds if x.supported]):
+        message = (
+            f"The record asks to correct {listed(wanted)}, which this study does not allow. The "
+            "bands carry that only roughly. With `update: auto`, and no correction under "
+            "tuning.parameters, it is made."
+        )
+        found.append(Finding("unmade_correction", message, level="note"))
     if large := [
         _correction_note(system, kind)
         for kind in fit.kinds

@@ -141,7 +141,7 @@ def learn(
         history=tuple(fit.history),
         converged=fit.converged,
         notes=explanation.notes(fit, pruned, signals, update),
-        findings=explanation.findings(fit, pruned),
+        findings=explanation.findings(fit, pruned, update),
         parameters=tuple(
             replace(p, path=moved[p.path], together=tuple(filter(None, map(moved.get, p.together))))
             for p in space.parameters
