@@ -24,15 +24,18 @@ ROWS = {
 def inversions(problem):
     """Every output, by Tikhonov's inversion of the frequency response at many strengths."""
     plant, readings = problem.system.plant(), np.nan_to_num(problem.signals.measurements)
-    (length, sensors), scale = readings.shape, readings.std(axis=0)
+    length, sensors = readings.shape
     poles, modes = np.linalg.eig(plant.transition)
     into, out = np.linalg.solve(modes, plant.input), plant.observation @ modes
-    for size in (length, 2 * length):
+    # A shaft's angles grow without bound, so the record's ends may have to be joined first.
+    joined = readings - np.linspace(readings[0], readings[-1], length)
+    for own, size in itertools.product((readings, joined), (length, 2 * length)):
+        scale = np.diff(own, axis=0).std(axis=0)
         z = np.exp(2j * np.pi * np.fft.rfftfreq(size))
         response = (out / (z[:, None, None] - poles + 1e-12)) @ into + plant.feedthrough
         felt = np.array(response[:, :sensors]) / scale[:, None]
         left, values, right = np.linalg.svd(felt, full_matrices=False)
-        lines = np.einsum("fsk,fs->fk", left.conj(), np.fft.rfft(readings / scale, size, axis=0))
+        lines = np.einsum("fsk,fs->fk", left.conj(), np.fft.rfft(own / scale, size, axis=0))
         for strength in np.median(values) * np.logspace(-3, 2, 21):
             forces = np.einsum(
                 "fkj,fk->fj", right.conj(), lines * values / (values**2 + strength**2)
@@ -63,7 +66,8 @@ def row(case):
         simple = itertools.chain(
             (each[column] for each in inversions(problem)), scaled_sensors(problem, truth)
         )
-        least = np.nanmin([np.linalg.norm(seen(each) - truth) for each in simple])
+        # It is even given the true mean.
+        least = np.nanmin([np.std(each - truth) for each in simple]) * len(truth) ** 0.5
         size, holds = np.linalg.norm(truth), np.mean(abs(miss) <= 1.96 * std)
         error, band, rival = (x / size for x in (np.linalg.norm(miss), np.linalg.norm(std), least))
         cells.append([f"{error:.1%}", f"{holds:.0%}", f"{band:.1%}", f"{rival:.1%}"])

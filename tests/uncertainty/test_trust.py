@@ -1,0 +1,49 @@
+"""Tempering, physical values, and what a result says of a model that it may not correct."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import tuneforce
+from tuneforce.tuning.curvature import temperature
+
+
+def test_only_coloured_innovations_temper_the_likelihood():
+    white = np.random.default_rng(0).normal(size=(4000, 2))
+    assert temperature(white) == pytest.approx(1, abs=0.5)
+    # Each sensor's squared autocorrelations sum to a² / (1 − a²).
+    coloured = signal.lfilter([1], [1, -0.3], white, axis=0)
+    assert temperature(coloured) == pytest.approx(2 * 4000 * 0.09 / 0.91 / 30, rel=0.25)
+
+
+@pytest.fixture
+def too_stiff(recorded):
+    chain = {"type": "chain", "mass": [1, 1], "stiffness": [1150, 1000], "damping": 0.03}
+    return recorded | {"structure": chain}
+
+
+def test_a_spring_is_fitted_in_its_own_unit(too_stiff):
+    path = "structure.stiffness.1"
+    result = tuneforce.run(too_stiff | {"tuning": {"parameters": path}})
+    found = result.summary["learned"][path]
+    assert (found["unit"], found["given"]) == ("N/m", 1150)
+    assert 950 < found["interval"][0] < 1000 < found["interval"][1] < 1050
+    again = tuneforce.run(result.study).estimates["push"]
+    assert again == pytest.approx(result.estimates["push"], abs=1e-6)
+
+
+def test_a_forbidden_correction_leaves_the_estimates_doubtful(too_stiff):
+    changes = {"structure.update": "none", "sensors.*.noise_std": None}
+    result = tuneforce.run(tuneforce.load_study(too_stiff, changes))
+    assert "unmade_correction" in {finding["code"] for finding in result.findings}
+    assert result.summary["verdicts"]["push"]["trust"] == "doubtful"
+
+
+def test_rounding_the_record_moves_the_estimate_by_little_of_its_band(too_stiff):
+    values = too_stiff["data"]["values"]
+    rounded = {name: np.array([float(f"{x:.6e}") for x in own]) for name, own in values.items()}
+    first, second = (
+        tuneforce.run(too_stiff | {"data": {"values": each}}).estimates
+        for each in (values, rounded)
+    )
+    assert np.linalg.norm(first["push"] - second["push"]) < 0.1 * np.linalg.norm(first["push_std"])
