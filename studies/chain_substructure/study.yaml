@@ -37,4 +37,5 @@ tuning: {method: l_curve, objective: innovation, parameters: forces.*.prior.1.st
 variants:
   l_curves: {}
   published: {tuning: none}
-  self_tuned: {forces.*.prior: null, sensors.*.noise_std: null, estimator: null, tuning: null}
+  self_tuned:  # a motion is smooth between samples
+    {hold: first, forces.*.prior: null, sensors.*.noise_std: null, estimator: null, tuning: null}

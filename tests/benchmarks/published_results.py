@@ -262,12 +262,14 @@ REMARKS = {
     chain_l_curve: "As in the thesis, the loads are white and held between samples, from rest. "
     "The dual filter inverts the model, so it is exact without noise, and with noise it integrates "
     "that twice. Its forces therefore drift, which the thesis reports of its displacements alone. "
-    "Case 1 has one sensor for two loads, and runs the augmented filter.",
-    chain_truncation: "The dual filter's error hardly falls with the noise. Its forces move by the "
-    "accelerometers' direct response, so it is slow to see a constant load.",
+    "The L-curve is flat from the thesis's value on, and dips below that level at a smaller one, "
+    "which the search takes. Case 1 has one sensor for two loads, and runs the augmented filter.",
+    chain_truncation: "With ten modes the dual filter's error is that of the truncation, and stays "
+    "without noise.",
     chain_fatigue: "The dual filter drifts with the noise, as on the chain of ten masses.",
-    chain_substructure: "The base's displacement and velocity act through the same few modes, and "
-    "the dual filter does not separate them even without noise.",
+    chain_substructure: "The thesis's accuracy does not reproduce: the dual filter's error stays "
+    "large at a tenth of the noise. Its model holds the base's motion between samples, while the "
+    "simulated base moves smoothly.",
     two_masses: "The traces and squared errors are of the thesis's filter in its own states; the "
     "latter are the mean of eight records.",
     beam: "The thesis's filter gets the model scaled to the first frequency. The self-tuned one "

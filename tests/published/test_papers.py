@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+import tuneforce
 from tests.benchmarks import published
 from tests.benchmarks.published import shipped
 from tuneforce.diagnostics.innovations import diagnose
 from tuneforce.kalman.model import LinearGaussian
+from tuneforce.study.blocks.variants import variant_studies
 from tuneforce.study.building.problem import prepare
 from tuneforce.study.document.tree import as_tree
 from tuneforce.study.steps.checks import check_system
@@ -163,3 +165,21 @@ def test_a_long_record_is_judged_around_its_peak(four_masses, monkeypatch):
     )
     entry = found.summary["diagnostics"]["sensors"]["disp_1"]
     assert entry["samples"] == 1000 and entry["size"] > 0.3
+
+
+def dual_error(name, variant, channel, changes=None):
+    study = tuneforce.load_study(variant_studies(shipped(name))[variant], changes)
+    problem = prepare(study)
+    truth = problem.reference[channel]
+    return np.linalg.norm(solve(problem).mean[channel] - truth) / np.linalg.norm(truth)
+
+
+def test_the_dual_filter_drifts_by_the_noise_alone_under_the_thesis_conditions():
+    variants = "published", "low_noise", "no_noise"
+    much, little, none = (dual_error("chain_l_curve", each, "load_1") for each in variants)
+    assert much > 0.5 and little < 0.2 and none < 1e-3
+
+
+def test_less_noise_does_not_cure_the_dual_filter_on_a_substructure():
+    quiet = {"simulation.noise": 0.001, "sensors.*.noise_std": 0.002}
+    assert dual_error("chain_substructure", "published", "base_displacement", quiet) > 0.3
