@@ -77,7 +77,8 @@ def main():
     known = study | {
         "forces": [{"name": "force", "at": study["forces"][0]["at"]["one_of"][nearest]}]
     }
-    known_s, open_s = seconds(tuneforce.run, known), seconds(tuneforce.run, study)
+    # The two share their compiled programs, so the first run of each is not timed.
+    known_s, open_s = ([seconds(tuneforce.run, x) for _ in range(2)][1] for x in (known, study))
     print(f"\n100 candidates: {open_s:.0f} s, and {known_s:.0f} s with the place known")
 
 

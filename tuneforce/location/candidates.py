@@ -16,7 +16,7 @@ from tuneforce.systems.plant import Plant
 from tuneforce.systems.system import Force, System
 
 MAX_CANDIDATES = 1000
-_FREQUENCIES = 48
+_FREQUENCIES, _NEIGHBOURS = 48, 4
 # The sine of the angle between two places' responses below which any model's error hides it.
 _ALIKE = 1e-3
 Responses = Complex[np.ndarray, "frequency sensor candidate"]
@@ -71,15 +71,19 @@ class Candidates:
             virtual_sensors = (*virtual_sensors, self.force)
         return like.rebuilt(structure=structure, forces=forces, virtual_sensors=virtual_sensors)
 
-    def mover(self, system: System, name: str) -> Callable[[int], System]:
-        """Moves one force of a `placed` system. Only arrays change, so nothing recompiles."""
+    def mover(self, system: System, name: str) -> Callable[..., System]:
+        """Moves one force of a `placed` system. Only arrays change, so nothing recompiles.
+
+        It may stand a `share` of the way from its `place` to another.
+        """
         column = [force.name for force in system.forces].index(name)
         inputs = "loads" if system.has_matrices else "input"
 
-        def moved(place: int) -> System:
+        def moved(place: int, other: int = 0, share: float = 0.0) -> System:
             arrays: dict[str, Any] = {}
             for key in (inputs, "feedthrough"):
-                own = getattr(self.structure, key)[:, len(self.system.forces) + place]
+                columns = getattr(self.structure, key)[:, len(self.system.forces) :]
+                own = (1 - share) * columns[:, place] + share * columns[:, other]
                 arrays[key] = np.array(getattr(system.structure, key))
                 arrays[key][: len(own), column] = own
             return replace(system, structure=replace(system.structure, **arrays))
@@ -105,6 +109,19 @@ class Candidates:
             own = next((group for group in groups if apart[group[0], index] < _ALIKE**2), None)
             groups.append([index]) if own is None else own.append(index)
         return [felt[group].tolist() for group in groups]
+
+    @cached_property
+    def neighbours(self) -> dict[int, list[int]]:
+        """For the first of each group, a few that are like it and have no third in between."""
+        firsts, found = np.array([group[0] for group in self.groups]), {}
+        apart = separations(self.responses[:, :, firsts])
+        for index, own in enumerate(apart):
+            near = np.argsort(own)[1 : 1 + _NEIGHBOURS]
+            beside = [
+                k for k in near if not np.any(np.maximum(own, apart[k])[near] < own[k] * 0.99)
+            ]
+            found[int(firsts[index])] = firsts[beside].tolist()
+        return found
 
     @cached_property
     def central(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from tuneforce.tuning.parameters import Space
 
 # So many places get a fit of their own, after each was tried with the force scaled to suit it.
 _REFITTED, _STEPS, _NEWTON_STEPS = 5, 8, 2
-_SCALES = (0.4, 2.5)
+_SCALES, _SHARES = (0.4, 2.5), (1 / 6, 1 / 3, 1 / 2)
 
 
 class Trial(NamedTuple):
@@ -38,10 +39,13 @@ class Comparison:
     name: str
     place: int
 
-    def _tried(self, place: int, factor: float = 1.0) -> Trial:
+    def _tried(self, place: int, factor: float = 1.0, other: int = 0, share: float = 0) -> Trial:
         """With the force as much stronger as the sensors feel less of it there."""
-        factor *= self.candidates.strengths[self.place] / self.candidates.strengths[place]
-        system, signals = self.candidates.mover(self.system, self.name)(place), self._signals
+        strengths, signals = self.candidates.strengths, self._signals
+        factor *= strengths[self.place] / (
+            (1 - share) * strengths[place] + share * strengths[other]
+        )
+        system = self.candidates.mover(self.system, self.name)(place, other, share)
         paths = (p for term in system.terms if term.force == self.name for p in term.strength_paths)
         system = system.with_values({path: factor * system.value(path) for path in paths})
         if (envelope := signals.envelope) is not None:
@@ -61,7 +65,11 @@ class Comparison:
         firsts = [group[0] for group in self.candidates.groups]
         found = _ranked(dict(zip(firsts, side_by_side(self._tried, firsts), strict=True)))
         for place in list(found)[: 2 * _REFITTED]:
-            found[place] = max(found[place], *(self._tried(place, x) for x in _SCALES), key=_value)
+            tried = [self._tried(place, factor) for factor in _SCALES]
+            # The force may act between two candidates, and then belongs to the nearer.
+            between = product(self.candidates.neighbours[place], _SHARES)
+            tried += [self._tried(place, 1.0, *each) for each in between]
+            found[place] = max(found[place], *tried, key=_value)
         found = _ranked(found)
         best = next(iter(found.values()))
         information = expand(best.likelihood, best.system, refitted).information

@@ -56,7 +56,11 @@ def located_problem(problem: Problem, progress: Progress) -> tuple[Problem, Loca
 
 def _label(places: Any) -> str:
     stated = places[0].model_dump(exclude_defaults=True)
-    text = " ".join(f"{key} {value}" for key, value in stated.items() if key != "force")
+    text = " ".join(
+        f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in stated.items()
+        if key != "force"
+    )
     return (text.replace(" direction ", " in ") or stated["force"]) + " and others" * bool(
         places[1:]
     )
