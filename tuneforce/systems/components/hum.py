@@ -116,7 +116,9 @@ class Hum(Fault):
         for line in inspection.lines():
             reach_hz = 3 / inspection.scales.duration_s
             tones: list[Hum] = [*present, *found]
-            near = [tone for tone in tones if abs(tone.frequency_hz - line.frequency_hz) < reach_hz]
+            # One that adds sensors to a tone has that tone's number, and no frequency of its own.
+            pitches = {x.number: x.frequency_hz for x in tones if x.frequency_hz is not None}
+            near = [x for x in tones if abs(pitches[x.number] - line.frequency_hz) < reach_hz]
             taken = {name for tone in near for name in tone.names(system)}
             rms = {name: size for name, size in line.rms.items() if name not in taken}
             if not rms or not (near or cls._is_in_sensors(line, inspection)):
