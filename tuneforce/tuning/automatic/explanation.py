@@ -39,6 +39,11 @@ def _correction_note(system: System, kind: Kind) -> str:
     return f"{kind.correction.description} by up to {np.abs(change).max():.1%}"
 
 
+def suspect_kinds(fit: Fit, system: System) -> list[Kind]:
+    """Those whose change is more often a mistake than an inexact model."""
+    return [x for x in fit.kinds if np.abs(_change(system, x)).max() > x.correction.suspect]
+
+
 def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str, ...]:
     found = [
         f"{force.name} is modelled as "
@@ -71,11 +76,7 @@ def findings(fit: Fit, system: System, update: bool) -> tuple[Finding, ...]:
             "tuning.parameters, it is made."
         )
         found.append(Finding("unmade_correction", message, level="note"))
-    if large := [
-        _correction_note(system, kind)
-        for kind in fit.kinds
-        if np.abs(_change(system, kind)).max() > kind.correction.suspect
-    ]:
+    if large := [_correction_note(system, kind) for kind in suspect_kinds(fit, system)]:
         message = (
             f"The record is explained only by a large change of the model: {', '.join(large)}. "
             "That may hide a mistake. Check each sensor's sign, place and unit, and the supports."

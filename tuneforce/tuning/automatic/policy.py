@@ -69,6 +69,8 @@ class Policy:
     support: float = 4.0
     # Whether the evidence counts for less where the innovations are coloured.
     tempers: bool = True
+    # Below this temperature the innovations count as white, which proves an untempered correction.
+    white: float = 4.0
     # Far from the optimum the expansion overstates, so a spread grows by at most this per round.
     spread_growth: float = 1.5
     # Sampling, truncation and the shape of a prior leave a slight misfit in any model. A flexible

@@ -6,9 +6,11 @@ force away, so hits and harmonics come first. docs/methods.md gives the reasons 
 
 from dataclasses import replace
 
+from tuneforce.tuning.automatic.explanation import suspect_kinds
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind
 from tuneforce.tuning.automatic.static_loads import with_static_terms_rescaled
+from tuneforce.tuning.curvature import temperature
 
 _PRIORS, _TERMS = "Learning noise and forces", "Learning hits and harmonics"
 _MODEL = "Correcting the model"
@@ -85,12 +87,28 @@ def correct(fit: Fit, kinds: list[Kind]) -> None:
     fit.fit_all(_MODEL)
 
 
+def _correct_if_it_whitens(fit: Fit, kinds: list[Kind]) -> None:
+    """Far from the optimum, a misfit that mixing could remove looks like one that nothing can, and
+    tempers away the evidence for it. So it gets an untempered try, and must prove itself."""
+    unmade = [kind for kind in kinds if kind.correction.flexible and kind.name not in fit.applied]
+    if not unmade or fit.temperature < fit.policy.white:
+        return
+    trial = fit.branched()
+    trial.policy, trial.temperature = replace(fit.policy, tempers=False), 1.0
+    correct(trial, [kind for kind in kinds if not kind.correction.physical])
+    before, after = (temperature(x.likelihood.innovations(x.system).whitened) for x in (fit, trial))
+    if after < min(fit.policy.white, before / 2) and not suspect_kinds(trial, trial.system):
+        trial.policy, trial.temperature = fit.policy, after
+        vars(fit).update(vars(trial))
+
+
 def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
     scale = [kind for kind in kinds if kind.correction.scanned]
     _learn_priors(fit, scale)
     if fit.static_terms:
         fit.system = with_static_terms_rescaled(fit.system, fit.static_terms)
-    correct(fit, [kind for kind in kinds if kind not in scale])
+    correct(fit, others := [kind for kind in kinds if kind not in scale])
+    _correct_if_it_whitens(fit, others)
     for _ in range(fit.policy.later_looks):
         if not fit.add_proposed_terms():
             break
