@@ -60,15 +60,18 @@ class Comparison:
     def _signals(self) -> Signals:
         return self.likelihood.signals
 
-    def trials(self, refitted: Sequence[Parameter]) -> dict[int, Trial]:
-        """Of one place in each group, the likeliest first. Those move the `refitted` values."""
+    def trials(self, refitted: Sequence[Parameter], between: bool) -> dict[int, Trial]:
+        """Of one place in each group, the likeliest first. Those move the `refitted` values.
+
+        With `between` the force may stand between two, and belongs to the nearer. One hit's short
+        window cannot tell such a shift from the model's error.
+        """
         firsts = [group[0] for group in self.candidates.groups]
         found = _ranked(dict(zip(firsts, side_by_side(self._tried, firsts), strict=True)))
         for place in list(found)[: 2 * _REFITTED]:
             tried = [self._tried(place, factor) for factor in _SCALES]
-            # The force may act between two candidates, and then belongs to the nearer.
-            between = product(self.candidates.neighbours[place], _SHARES)
-            tried += [self._tried(place, 1.0, *each) for each in between]
+            shifts = product(self.candidates.neighbours[place] if between else (), _SHARES)
+            tried += [self._tried(place, 1.0, *each) for each in shifts]
             found[place] = max(found[place], *tried, key=_value)
         found = _ranked(found)
         best = next(iter(found.values()))

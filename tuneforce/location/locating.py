@@ -134,7 +134,7 @@ class _Search:
                 return place, hits
             self.progress(_STAGE)
             comparison = Comparison(self.candidates, fit.system, fit.likelihood, name, place)
-            if place == (place := next(iter(comparison.trials(fit.variances)))):
+            if place == (place := next(iter(comparison.trials(fit.variances, between=True)))):
                 break
         return place, []
 
@@ -184,7 +184,7 @@ class _Search:
             self.progress(_STAGE, done, len(hits))
             likelihood, name = Likelihood(system, signals.cut(window), rows), self._name_of(hit)
             comparison = Comparison(self.candidates, ringing, likelihood, name, hit.place)
-            yield comparison.trials(_of_force(system, scales, name))
+            yield comparison.trials(_of_force(system, scales, name), between=False)
 
     def of_hits(
         self, hits: list[Hit], signals: Signals, tuning: Callable[[System, Signals], Tuned]
@@ -242,7 +242,9 @@ class _Search:
             refitted = _of_force(
                 system, measure_scales(system, tuned.signals), name, with_noise=True
             )
-            trials = Comparison(self.candidates, system, likelihood, name, place).trials(refitted)
+            trials = Comparison(self.candidates, system, likelihood, name, place).trials(
+                refitted, between=True
+            )
             found = probabilities(self.candidates, trials, _doubts(system))
             if _likeliest(found, place) == place or rounds == _FULL_ROUNDS - 1:
                 break
