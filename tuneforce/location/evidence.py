@@ -64,7 +64,7 @@ class Comparison:
         """Of one place in each group, the likeliest first. Those move the `refitted` values.
 
         With `between` the force may stand between two, and belongs to the nearer. One hit's short
-        window cannot tell such a shift from the model's error.
+        window says too little for that.
         """
         firsts = [group[0] for group in self.candidates.groups]
         found = _ranked(dict(zip(firsts, side_by_side(self._tried, firsts), strict=True)))

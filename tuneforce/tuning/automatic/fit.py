@@ -52,6 +52,8 @@ class Fit:
         self.open_forces = {force.name for force in system.unknown_forces if not force.prior}
         self.seeks_hits, self.causal, self.policy = signals.envelope is None, causal, policy
         self.learns_envelope = self.seeks_hits or signals.envelope_is_start
+        # Hits come with a start only while their places are sought.
+        self.places_are_open = signals.envelope_is_start
         signals = replace(signals, envelope_is_start=False)
         self._progress, self._steps = progress, count(1)
         for name in self.open_forces:

@@ -91,7 +91,8 @@ def _correct_if_it_whitens(fit: Fit, kinds: list[Kind]) -> None:
     """Far from the optimum, a misfit that mixing could remove looks like one that nothing can, and
     tempers away the evidence for it. So it gets an untempered try, and must prove itself."""
     unmade = [kind for kind in kinds if kind.correction.flexible and kind.name not in fit.applied]
-    if not unmade or fit.temperature < fit.policy.white:
+    # Mixing would as readily whiten a hit at the wrong place, and so hide it.
+    if not unmade or fit.places_are_open or fit.temperature < fit.policy.white:
         return
     trial = fit.branched()
     trial.policy, trial.temperature = replace(fit.policy, tempers=False), 1.0
