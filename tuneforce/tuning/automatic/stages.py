@@ -6,6 +6,8 @@ force away, so hits and harmonics come first. docs/methods.md gives the reasons 
 
 from dataclasses import replace
 
+import numpy as np
+
 from tuneforce.tuning.automatic.explanation import suspect_kinds
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind
@@ -97,7 +99,8 @@ def _correct_if_it_whitens(fit: Fit, kinds: list[Kind]) -> None:
     trial = fit.branched()
     trial.policy, trial.temperature = replace(fit.policy, tempers=False), 1.0
     correct(trial, [kind for kind in kinds if not kind.correction.physical])
-    before, after = (temperature(x.likelihood.innovations(x.system).whitened) for x in (fit, trial))
+    left = (np.asarray(x.likelihood.innovations(x.system).whitened) for x in (fit, trial))
+    before, after = map(temperature, left)
     if after < min(fit.policy.white, before / 2) and not suspect_kinds(trial, trial.system):
         trial.policy, trial.temperature = fit.policy, after
         vars(fit).update(vars(trial))
