@@ -85,16 +85,17 @@ def test_the_verdict_follows_the_checks(
 )
 def test_only_confirmed_estimates_are_green_and_the_worst_is_named(result, trust, level):
     sizes = {"peak": 30.0, "rms": 10.0, "std": 0.1}
+    good, bad = list(result.summary["estimates"])[:2]
     edited = changed(
         result,
         diagnostics=result.summary["diagnostics"] | {"consistent": True},
-        estimates={"good": sizes | {"error": 0.01}, "bad": sizes | {"error": 0.43}},
-        verdicts={"good": {"trust": trust, "reason": "So it is."}},
+        estimates={good: sizes | {"error": 0.01}, bad: sizes | {"error": 0.43}},
+        verdicts={good: {"trust": trust, "reason": "So it is."}},
         report={"title": "Pier <4>", "author": "Site office", "date": "2026-01-02"},
         warnings=[],
     )
     assert f'class="verdict {level}"' in (page := render(edited))
-    assert "The largest error is that of bad, at 43.0%." in words(page)
+    assert f"The largest error is that of {bad}, at 43.0%." in words(page)
     assert "<h1>Pier &lt;4&gt;</h1>" in page and "Site office · 2026-01-02" in page
 
 

@@ -62,7 +62,7 @@ def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str
     return tuple(found)
 
 
-def findings(fit: Fit, system: System, update: bool) -> tuple[Finding, ...]:
+def findings(fit: Fit, system: System, update: bool = True) -> tuple[Finding, ...]:
     learned = {slot.path for slot in system.layout.slots} - fit.stated
     found = reversal_findings(system, fit.stated) + [
         finding
