@@ -4,7 +4,8 @@ import dataclasses
 import hashlib
 import sys
 from contextlib import suppress
-from importlib import import_module
+from functools import cache
+from importlib.metadata import version
 from operator import attrgetter
 from types import FunctionType
 from typing import Any
@@ -29,13 +30,17 @@ class _NotCovered(Exception):
 def key_of(identity: Any) -> str | None:
     """None where `identity` holds a closure, or a function, class or instance of another package,
     at any depth, or where such code was put into one of this package's modules."""
-    versions = [import_module(name).__version__ for name in _LIBRARIES]
     settings = [jax.default_backend(), *map(jax.config.values.get, _SETTINGS)]
     try:
-        text = repr((REVISION, sys.version, versions, settings, _spelled(identity)))
+        text = repr((REVISION, sys.version, _versions(), settings, _spelled(identity)))
     except _NotCovered:
         return None
     return None if outside_code() else hashlib.sha256(text.encode()).hexdigest()
+
+
+@cache
+def _versions() -> list[str]:
+    return [version(name) for name in _LIBRARIES]
 
 
 def _spelled(value: Any) -> Any:

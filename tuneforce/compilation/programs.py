@@ -15,6 +15,8 @@ from tuneforce.compilation.traces import traced_once
 _NEW_GENERATOR = "xla_cpu_use_fusion_emitters"
 # Level 0 compiles in a third of the time and runs at half the speed. Levels above 1 gain nothing.
 _LEVEL = "xla_backend_optimization_level"
+# Splitting a program into modules for other threads costs more than they give back.
+_MODULES = "xla_cpu_parallel_codegen_split_count"
 
 
 @cache
@@ -28,7 +30,7 @@ def _is_accepted(name: str, value: Any) -> bool:
 
 def compiler_options(optimise: bool) -> dict[str, Any]:
     """XLA's options come and go, so only those that this version accepts are passed."""
-    wanted = {_NEW_GENERATOR: False, _LEVEL: int(optimise)}
+    wanted = {_NEW_GENERATOR: False, _LEVEL: int(optimise), _MODULES: 1}
     return {name: value for name, value in wanted.items() if _is_accepted(name, value)}
 
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from tempfile import NamedTemporaryFile
+from threading import RLock
 from typing import Any
 
 import jax
@@ -18,6 +19,9 @@ from jax.export import Exported
 from jax.tree_util import PyTreeDef, default_registry
 
 from tuneforce.compilation.keys import key_of
+
+# Two traces would share the interpreter and end together. In turn, the first compiles meanwhile.
+_ONE_AT_A_TIME = RLock()
 
 
 @cache
@@ -40,7 +44,8 @@ def traced_once(function: Callable[..., Any], static: tuple[int, ...]) -> Callab
                 *(fixed.get(i, a) for i, a in enumerate(jax.tree.unflatten(tree, leaves)))
             )
 
-        program, result_tree = _load(path) or _trace(of_leaves, types, path)
+        with _ONE_AT_A_TIME:
+            program, result_tree = _load(path) or _trace(of_leaves, types, path)
         return jax.tree.unflatten(result_tree, program.call(*leaves))
 
     return replayed

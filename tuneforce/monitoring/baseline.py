@@ -13,7 +13,8 @@ from tuneforce.tuning.automatic.posterior import expand
 from tuneforce.tuning.curvature import Vector, covariance
 from tuneforce.tuning.outcome import Tuned
 from tuneforce.tuning.parameters import Space
-from tuneforce.tuning.searches.lbfgs import minimise
+from tuneforce.tuning.searches.quadratic import Hessian
+from tuneforce.tuning.searches.trust_region import minimise
 
 _STAGE = "Learning from several records"
 
@@ -49,7 +50,7 @@ def pooled(tuned: Tuned, others: Sequence[Signals], progress: Progress = silent)
         return float(cost), gradient
 
     information = sum(expand(each, own.system, shared).information for own, each in records)
-    curvature = information + np.diag(np.maximum(space.prior_precision, 1.0))
+    curvature = Hessian.of(information + np.diag(np.maximum(space.prior_precision, 1.0)))
     point = minimise(objective, space.start, space.lower, space.upper, curvature, 30, 1.0).point
     errors = np.sqrt(np.diag(covariance(information + np.diag(space.prior_precision))))
     fitted = {each.path: each for each in (*tuned.fitted, *space.fitted(point, errors))}

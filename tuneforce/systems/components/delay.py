@@ -42,7 +42,7 @@ class Delay(Fault):
         causal: Shift no readings to an earlier time, but delay the model's channel for longer.
     """
 
-    code, order, yields_to = "delay", 11, ("unlisted_load", "high_pass")
+    code, order, yields_to = "delay", 11, ("unlisted_load", "high_pass", "hum")
     delay_s: Any = tunable(per="sensor", positive=False, default=0.0)
     whole: tuple[tuple[str, int], ...] = field(default=(), repr=False)
     causal: bool = False

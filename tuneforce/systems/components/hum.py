@@ -30,6 +30,8 @@ _NEAR_RESONANCE = 0.15
 _NEGLIGIBLE = 0.005
 # The mains keep their frequency to this share. These harmonics are common.
 _MAINS_TOLERANCE, _HARMONICS = 0.002, (1, 3, 2, 5, 7)
+# A shaft's speed follows its load, by about this share.
+_SHAFT_TOLERANCE = 0.02
 
 
 def mains_harmonic(
@@ -43,6 +45,14 @@ def mains_harmonic(
             if distance_hz < _MAINS_TOLERANCE * order * mains_hz + resolution_hz:
                 return mains_hz, order
     return None
+
+
+def _reach_hz(frequency_hz: float, system: System, scales: Scales) -> float:
+    """How far a tone may stray from the line at which it was found."""
+    line_hz = 1 / scales.duration_s
+    is_mains = mains_harmonic(frequency_hz, float(system.step_s), line_hz)
+    tolerance = _MAINS_TOLERANCE if is_mains else _SHAFT_TOLERANCE
+    return min(3 * line_hz + tolerance * frequency_hz, frequency_hz / 2)
 
 
 @dataclass(frozen=True)
@@ -78,11 +88,8 @@ class Hum(Fault):
         )
 
     def parameters(self, system: System, scales: Scales) -> list[Parameter]:
-        line_hz, frequency_hz = (
-            1 / scales.duration_s,
-            float(system.value(self.prefix + "frequency_hz")),
-        )
-        reach_hz = min(3 * line_hz + _MAINS_TOLERANCE * frequency_hz, frequency_hz / 2)
+        frequency_hz = float(system.value(self.prefix + "frequency_hz"))
+        line_hz, reach_hz = 1 / scales.duration_s, _reach_hz(frequency_hz, system, scales)
         pairs = zip(self.paths("std", system), self.signal_std(system, scales), strict=True)
         return [
             Parameter(
@@ -114,7 +121,7 @@ class Hum(Fault):
         system, found = inspection.system, list[Self]()
         present = [each.bound(system) for each in system.components if isinstance(each, Hum)]
         for line in inspection.lines():
-            reach_hz = 3 / inspection.scales.duration_s
+            reach_hz = _reach_hz(line.frequency_hz, system, inspection.scales)
             tones: list[Hum] = [*present, *found]
             # One that adds sensors to a tone has that tone's number, and no frequency of its own.
             pitches = {x.number: x.frequency_hz for x in tones if x.frequency_hz is not None}

@@ -1,10 +1,12 @@
 """Reversed sensors and delays of many samples, which no gradient leads to: try them."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.findings import Finding, listed
 from tuneforce.systems.components.delay import Delay
 from tuneforce.systems.components.fault import Fault
@@ -20,6 +22,8 @@ _LONGEST_DELAY, _LONGEST_SHARE = 500, 0.05
 _SUSPECTS = 4
 # The score test takes over below this many samples.
 _SHORTEST_DELAY = 2
+# The best lag is tried within each of so many ranges.
+_REACHES = 4
 
 
 class _Alignment(NamedTuple):
@@ -43,6 +47,21 @@ def _groups(system: System, names: Sequence[str], singles: Collection[str]) -> l
     return [group for group in np.unique(groups, axis=0) if group.any()]
 
 
+def _promising_lags(
+    fit: Fit, readings: np.ndarray, group: np.ndarray, shortest: int, longest: int
+) -> np.ndarray:
+    """The log-likelihood is quadratic in the readings. Moving a group changes little but its cross
+    term with the others, which one gradient gives for every lag."""
+    pulls = fit.likelihood.with_readings(readings * ~group).with_slopes(fit.system)[1].measurements
+    own = np.pad(bridged(readings)[:, group], ((longest, longest), (0, 0)), mode="edge")
+    gains = sum(map(np.correlate, own.T, np.nan_to_num(pulls[:, group]).T), np.zeros(1))
+    lags = np.arange(-longest, longest + 1)
+    gains[abs(lags) < shortest] = -np.inf
+    # A resonance repeats the peak with its period, and the shortest lags are the likeliest.
+    reaches = np.geomspace(_SHORTEST_DELAY, longest, _REACHES)
+    return np.unique([lags[np.where(abs(lags) <= r, gains, -np.inf).argmax()] for r in reaches])
+
+
 def _best_alignment(
     fit: Fit, inspection: Inspection, codes: Collection[str], rival: np.ndarray
 ) -> _Alignment:
@@ -54,25 +73,25 @@ def _best_alignment(
     movable = inspection.open_sensors(Delay, "delay_s", again=True) * ("delay" in codes)
     if max(float(shares.max()), inspection.misfit_share()) < fit.policy.poor_fit:
         return _Alignment(np.ones(count), np.zeros(count, dtype=int))
-    longest = max(min(_LONGEST_DELAY, _LONGEST_SHARE * len(filled)), _SHORTEST_DELAY)
-    lags = np.unique(np.geomspace(_SHORTEST_DELAY, longest, 16).astype(int))
+    longest = int(max(min(_LONGEST_DELAY, _LONGEST_SHARE * len(filled)), _SHORTEST_DELAY))
     suspects = np.array(system.sensors)[np.argsort(-shares)[:_SUSPECTS]].tolist()
 
-    def moves(now: _Alignment, steps: np.ndarray) -> Iterator[_Alignment]:
+    def moves(now: _Alignment) -> Iterator[_Alignment]:
         for group in _groups(system, turnable, turnable):
             yield now._replace(signs=np.where(group, -now.signs, now.signs))
+        record, shortest = now.applied(readings, filled), 1 if now.delays.any() else _SHORTEST_DELAY
         for group in _groups(system, movable, suspects):
-            yield from (now._replace(delays=now.delays + s * group) for s in (*steps, *-steps))
+            lags = _promising_lags(fit, record, group, shortest, longest)
+            yield from (now._replace(delays=now.delays + lag * group) for lag in lags)
 
-    best = _Alignment(np.ones(count), np.zeros(count, dtype=int))
-    value, steps = fit.likelihood(system), lags
+    best, value = _Alignment(np.ones(count), np.zeros(count, dtype=int)), fit.likelihood(system)
     for _ in range(2 * count):
-        trials = list(moves(best, steps))
-        values = [fit.likelihood(system, trial.applied(readings, filled)) for trial in trials]
+        trials = list(moves(best))
+        records = (trial.applied(readings, filled) for trial in trials)
+        values = list(side_by_side(partial(fit.likelihood, system), records))
         if not trials or max(values) < value + fit.policy.support:
             break
         best, value = trials[int(np.argmax(values))], max(values)
-        steps = np.append(1, lags) if best.delays.any() else lags
     if np.all(best.signs > 0) and not best.delays.any():
         return best
     # Any change may happen to suit values that do not fit. The right one suits them once refitted.

@@ -14,7 +14,7 @@ from tuneforce.systems.scales import learnable, measure_scales
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import with_prior
-from tuneforce.tuning.automatic.force_terms import DEFAULT_PRIOR, other_spectra
+from tuneforce.tuning.automatic.force_terms import DEFAULT_PRIOR, other_spectra, shared_lines
 from tuneforce.tuning.automatic.likelihood import Likelihood
 from tuneforce.tuning.automatic.model_error import Kind, most_telling_first, weigh
 from tuneforce.tuning.automatic.policy import Policy
@@ -31,6 +31,8 @@ from tuneforce.tuning.parameters import Parameter, Space
 
 SEEKING = "Looking for faults"
 _SCAN_POINTS = 31
+# The steps for which one curvature serves far from the optimum, and the gain that counts there.
+_FRESH_STEPS, _ROUGH = 12, 3.0
 
 
 class Fit:
@@ -89,6 +91,10 @@ class Fit:
         free = {p: each for p, each in found if p not in self.held and not each.is_fixed}
         groups = [group for each in self.system.components for group in each.tied(self.system)]
         groups += [[prefix + field for prefix in self.confounded] for field in TIED_FIELDS]
+        for line in shared_lines(self.system, self.open_forces).values():
+            groups += [
+                [x.prefix + field for x in line] for field in ("frequency_hz", "damping_ratio")
+            ]
         for group in groups:
             if paths := [path for path in group if path in free]:
                 free[paths[0]] = replace(free[paths[0]], together=tuple(paths[1:]))
@@ -126,7 +132,7 @@ class Fit:
         """The log-likelihood of other readings after a rough fit."""
         other = self.branched()
         other.likelihood = self.likelihood.with_readings(readings)
-        other.fit_variances(SEEKING, (10,))
+        other.fit_variances(SEEKING)
         return other.likelihood(other.system)
 
     def exchanged(self, kinds: list[Kind], starts: dict[str, float]) -> Self:
@@ -153,7 +159,8 @@ class Fit:
 
     def climb(
         self, stage: str, space: Space, information: np.ndarray, steps: int, tolerance: float
-    ) -> None:
+    ) -> float:
+        """Returns the gain in the logarithm of the posterior density."""
         self.system, self.likelihood, minimum = climb(
             self.likelihood,
             space,
@@ -165,15 +172,20 @@ class Fit:
         )
         self.history += minimum.history
         self.converged, self.broke_down = minimum.converged, minimum.broke_down
+        return minimum.history[0] - minimum.value
 
-    def fit_variances(self, stage: str, rounds: tuple[int, ...]) -> None:
+    def fit_variances(self, stage: str, rounds: int = 1, steps: int = _FRESH_STEPS) -> None:
         """A rough fit of noise and priors, with the model as it stands."""
         self._progress(stage, next(self._steps))
         self.system = tied(self.system, self.confounded)
         # From a poor start the curvature soon goes stale, and it is cheap to take again.
-        for steps in rounds:
+        for _ in range(rounds):
             information = expand(self.likelihood, self.system, self.variances).information
-            self.climb(stage, Space(self.system, self.variances), information, steps, 1.0)
+            space = Space(self.system, self.variances)
+            if self.climb(stage, space, information, steps, _ROUGH) < self.policy.settled_gain:
+                break
+            if self.converged:
+                break
 
     def weigh(self, rounds: int = 1) -> None:
         """Take the curvature here, and with it the evidence for each kind of correction."""

@@ -19,7 +19,6 @@ from tuneforce.systems.scales import Scales
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import prior_terms, with_prior
-from tuneforce.tuning.automatic.harmonics import MOST_HARMONICS
 
 if TYPE_CHECKING:
     from tuneforce.tuning.automatic.fit import Fit
@@ -44,6 +43,16 @@ def _with_terms(
     return system, signals.with_levels(np.array(kept).reshape(len(kept), len(levels)).T)
 
 
+def shared_lines(system: System, open_forces: Collection[str]) -> dict[float, list[ForcePrior]]:
+    """By cycles per sample, the harmonics of the open forces, each of which has every line."""
+    lines: dict[float, list[ForcePrior]] = {}
+    for term in system.terms:
+        if term.narrowband and term.force in open_forces:
+            cycles = float(system.value(term.prefix + "frequency_hz") * system.step_s)
+            lines.setdefault(cycles, []).append(term)
+    return lines
+
+
 def with_further_terms(
     system: System, signals: Signals, name: str, scales: Scales, hits: bool, harmonics: list[float]
 ) -> tuple[System, Signals]:
@@ -53,9 +62,6 @@ def with_further_terms(
     if hits and not any(term.enveloped for term in terms):
         added.append(Transient(max(scales.force_corner_hz[name], 0.02 / step_s), 0.7))
     for cycles in harmonics:
-        present = [t.stated()["frequency_hz"] * step_s for t in terms + added if t.narrowband]
-        if len(present) >= MOST_HARMONICS or np.isclose(cycles, present, 0, 1.5 / length).any():
-            continue
         # As narrow as the record can resolve.
         width = 0.1 / (cycles * length)
         added.append(Oscillator(0.3 * scales.force_std[name], cycles / step_s, width))
@@ -107,19 +113,26 @@ def other_spectra(
         yield system.with_values(values), signals.with_levels(levels * np.where(own, scale, 1.0))
 
 
-def _silenced(system: System, signals: Signals, term: ForcePrior) -> tuple[System, Signals]:
-    if not term.enveloped:
-        return system.with_values(dict.fromkeys(term.strength_paths, 0.0)), signals
-    assert signals.envelope is not None
-    std = signals.envelope.std * np.array([other != term for other in system.enveloped_terms])
-    return system, replace(signals, envelope=replace(signals.envelope, std=std))
+def _silenced(
+    system: System, signals: Signals, terms: Collection[ForcePrior]
+) -> tuple[System, Signals]:
+    paths = (path for term in terms if not term.enveloped for path in term.strength_paths)
+    if signals.envelope is not None:
+        std = signals.envelope.std * np.array([x not in terms for x in system.enveloped_terms])
+        signals = replace(signals, envelope=replace(signals.envelope, std=std))
+    return system.with_values(dict.fromkeys(paths, 0.0)), signals
 
 
 def idle_terms(fit: Fit) -> set[ForcePrior]:
     """The terms that are not worth their price. One stationary term always stays, so that the
     band shows how large a force could hide in the noise."""
     system, signals, idle = fit.system, fit.signals, set[ForcePrior]()
-    best = fit.likelihood(system)
+    best, lines = fit.likelihood(system), shared_lines(system, fit.open_forces).values()
+
+    def value_without(terms: Collection[ForcePrior]) -> float:
+        trial, record = _silenced(system, signals, terms)
+        return fit.likelihood.of(record)(trial)
+
     for force in system.unknown_forces if fit.policy.prunes_terms else ():
         stationary = sum(not term.enveloped for term in force.prior)
         faint = fit.policy.faint_share * fit.scales.force_std[force.name]
@@ -128,11 +141,14 @@ def idle_terms(fit: Fit) -> set[ForcePrior]:
             if not fit.held.isdisjoint(term.strength_paths):
                 stationary -= 1
                 continue
-            if is_last or (term.may_hide(system) and system.value(term.prefix + "std") > faint):
+            may_hide = term.may_hide(system) and system.value(term.prefix + "std") > faint
+            if is_last or (may_hide and not term.narrowband):
                 continue
-            trial, record = _silenced(system, signals, term)
-            if (value := fit.likelihood.of(record)(trial)) > best - term.price:
-                system, signals, best = trial, record, value
+            # Another force could take a harmonic over, so it goes only if the whole line can.
+            rivals = next(line for line in lines if term in line) if may_hide else [term]
+            if value_without(rivals) > best - term.price:
+                best = value_without([term])
+                system, signals = _silenced(system, signals, [term])
                 stationary -= not term.enveloped
                 idle.add(term)
     return idle

@@ -11,9 +11,10 @@ Series = Float[np.ndarray, " time"]
 MOST_HARMONICS = 4
 
 
-def plain_lines(estimate: Series, policy: Policy) -> list[float]:
-    """Lines that a first estimate of the force shows beyond doubt."""
-    return find_lines(estimate - estimate.mean(), policy.plain_peak)
+def plain_lines(scores: Series, policy: Policy) -> list[float]:
+    """Lines beyond doubt. The estimate is the scores under the prior's smooth spectrum, so they
+    stand out of it as far."""
+    return find_lines(scores - scores.mean(), policy.plain_peak)
 
 
 def faint_lines(

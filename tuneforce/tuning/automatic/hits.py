@@ -12,6 +12,8 @@ from tuneforce.tuning.automatic.policy import Policy
 # Prior cost of a change in strength by a factor of e. Hits have edges, so it grows only linearly.
 _COST_OF_CHANGE = 1.0
 _ROUNDED_BELOW = 0.3
+# What a level's samples typically say of it.
+_LEVEL_INFORMATION = 1.0
 _HIT_WIDTHS = (1, 5, 17, 65)
 
 
@@ -36,28 +38,36 @@ class EnvelopeSpace:
 
     def __init__(self, envelope: Envelope) -> None:
         self._envelope = envelope
-        levels = np.asarray(envelope.std)[:, ::LEVEL]
+        # Term by term, so that neighbours in time are neighbours here.
+        levels = np.moveaxis(np.asarray(envelope.std)[:, ::LEVEL], 2, 0)
         self._free = levels > 0
         self.start = np.log(levels[self._free])
-        block, place, column = np.nonzero(self._free)
+        column, block, place = np.nonzero(self._free)
         time = np.asarray(envelope.blocks)[block] * (BLOCK // LEVEL) + place
-        order = np.lexsort((time, column))
-        neighbours = (np.diff(time[order]) == 1) & (np.diff(column[order]) == 0)
-        self._before, self._after = order[:-1][neighbours], order[1:][neighbours]
+        self._is_linked = (np.diff(time) == 1) & (np.diff(column) == 0)
 
     def envelope_at(self, point: np.ndarray) -> Envelope:
         levels = np.zeros(self._free.shape)
         levels[self._free] = np.exp(point)
-        return replace(self._envelope, std=np.repeat(levels, LEVEL, axis=1))  # type: ignore[arg-type]
+        std = np.repeat(np.moveaxis(levels, 0, 2), LEVEL, axis=1)
+        return replace(self._envelope, std=std)  # type: ignore[arg-type]
 
     def gradient(self, point: np.ndarray, by_std: np.ndarray) -> np.ndarray:
         by_level = by_std.reshape(len(by_std), -1, LEVEL, by_std.shape[2]).sum(axis=2)
-        return by_level[self._free] * np.exp(point)
+        return np.moveaxis(by_level, 2, 0)[self._free] * np.exp(point)
+
+    def _stiffness(self, point: np.ndarray) -> np.ndarray:
+        """Of the spring before each level and after the last, which pulls as the prior does."""
+        size = np.hypot(np.diff(point), _ROUNDED_BELOW)
+        return np.pad(_COST_OF_CHANGE * self._is_linked / size, 1)[: len(point) + 1]
 
     def penalty(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        change = point[self._after] - point[self._before]
-        size = np.hypot(change, _ROUNDED_BELOW)
-        gradient = np.zeros_like(point)
-        gradient[self._after] += change / size
-        gradient[self._before] -= change / size
-        return _COST_OF_CHANGE * np.sum(size - _ROUNDED_BELOW), _COST_OF_CHANGE * gradient
+        size = np.hypot(np.diff(point), _ROUNDED_BELOW) - _ROUNDED_BELOW
+        pulls = self._stiffness(point) * np.diff(point, prepend=0, append=0)
+        return _COST_OF_CHANGE * float(size @ self._is_linked), -np.diff(pulls)
+
+    def curvature(self) -> Float[np.ndarray, "3 level"]:
+        """A guess at the start, as the three diagonals that `solve_banded` takes."""
+        springs = self._stiffness(self.start)
+        before, after = springs[:-1], springs[1:]
+        return np.array([-before, _LEVEL_INFORMATION + before + after, -after])

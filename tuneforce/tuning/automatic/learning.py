@@ -1,6 +1,6 @@
 """The default tuning from end to end: faults, priors, noise and corrections, by their evidence."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -21,7 +21,7 @@ from tuneforce.tuning.automatic.model_error import Kind, open_kinds
 from tuneforce.tuning.automatic.policy import Policy
 from tuneforce.tuning.automatic.stages import fit_fully, fit_roughly
 from tuneforce.tuning.outcome import NEARBY, Fitted, Tuned
-from tuneforce.tuning.parameters import Space
+from tuneforce.tuning.parameters import Parameter, Space
 
 # Nothing climbs between them, but a spread grows only step by step.
 _WEIGHINGS = 4
@@ -105,14 +105,14 @@ def learn(
     if doubts and not update and (unmade := open_kinds(given, uncertainty)):
         fit.examine(unmade)
         fit.weigh(rounds=_WEIGHINGS)
-    parameters, departures, sources = draw_departures(fit, seed)
+    doubted, departures, sources = draw_departures(fit, seed)
     errors, recorded = coordinate_errors(fit), signals
     signals = signals.aligned(fit.system.shifts)
     if len(fit.signals) < len(signals):
         signals = long_records.extend(fit, signals, window)
     else:
         signals = replace(signals, envelope=fit.signals.envelope)
-    drawn, space = Space(fit.system, parameters), fit.space
+    drawn, space = Space(fit.system, doubted), fit.space
     # A stratified draw is long, so only its direction is taken where the values are.
     centre = _settled(fit, drawn.values(drawn.start))
     nearby = [_settled(fit, row) for row in drawn.values(drawn.start + NEARBY * departures)]
@@ -130,6 +130,7 @@ def learn(
     kept_draws = np.tile(np.asarray(pruned.values), (len(draws), 1))
     for old, new in moved.items():
         kept_draws[:, pruned.layout.find(new)[1]] = draws[:, system.layout.find(old)[1]]
+    parameters = _surviving(space.parameters, moved)
     return Tuned(
         pruned,
         replace(
@@ -137,16 +138,12 @@ def learn(
         ),
         kept_draws,
         sources=sources,
-        fitted=_renamed(space.fitted(space.start, errors), moved),
+        fitted=_renamed(space.fitted(space.start, errors), parameters),
         history=tuple(fit.history),
         converged=fit.converged,
         notes=explanation.notes(fit, pruned, signals, update),
         findings=explanation.findings(fit, pruned, update),
-        parameters=tuple(
-            replace(p, path=moved[p.path], together=tuple(filter(None, map(moved.get, p.together))))
-            for p in space.parameters
-            if p.path in moved
-        ),
+        parameters=tuple(parameters.values()),
     )
 
 
@@ -185,7 +182,13 @@ def _without_idle_faults(fit: Fit, given: System, system: System) -> System:
     )
 
 
-def _renamed(fitted: tuple[Fitted, ...], moved: dict[str, str]) -> tuple[Fitted, ...]:
+def _surviving(parameters: Sequence[Parameter], moved: dict[str, str]) -> dict[str, Parameter]:
+    """By its old path, each with the new paths of those of its values that are left."""
+    left = {p: [moved[path] for path in (p.path, *p.together) if path in moved] for p in parameters}
+    return {p.path: replace(p, path=x[0], together=tuple(x[1:])) for p, x in left.items() if x}
+
+
+def _renamed(fitted: tuple[Fitted, ...], parameters: dict[str, Parameter]) -> tuple[Fitted, ...]:
     """Only single values of the priors move, so an entry of an array keeps its name."""
-    kept = (item for item in fitted if item.slot in moved)
-    return tuple(replace(item, path=moved.get(item.path, item.path)) for item in kept)
+    kept = (item for item in fitted if item.slot in parameters)
+    return tuple(replace(x, path=parameters.get(x.path, x).path) for x in kept)

@@ -20,10 +20,9 @@ from tuneforce.tuning.curvature import (
     temperature,
 )
 from tuneforce.tuning.parameters import Parameter, Space
-from tuneforce.tuning.searches.lbfgs import Minimum, minimise
+from tuneforce.tuning.searches.quadratic import Hessian
+from tuneforce.tuning.searches.trust_region import Minimum, minimise
 
-# A level's curvature: a few samples' information, and the pull of its two neighbours.
-_LEVEL_CURVATURE = 4.0
 # How far one search may move a level, in powers of e. Far below, it could never rise again.
 _LEVEL_RANGE = 8.0
 
@@ -63,9 +62,9 @@ def expand(
     def at(point: Vector) -> Innovations:
         return likelihood.innovations(space.system_at(point))
 
-    rows, slopes = together(
-        lambda: sensitivities(at, space.start, np.eye(len(space))[is_new]),
+    slopes, rows = together(
         lambda: likelihood.with_slopes(system)[1].values,
+        lambda: sensitivities(at, space.start, np.eye(len(space))[is_new]),
     )
     if known and not is_new.all():
         fresh, rows = rows, known.sensitivities[[old.get(label, 0) for label in space.labels]]
@@ -111,8 +110,7 @@ def climb(
         np.concatenate([space.start, first_levels]),
         np.concatenate([space.lower, first_levels - _LEVEL_RANGE]),
         np.concatenate([space.upper, first_levels + _LEVEL_RANGE]),
-        curvature=information + np.diag(caution),
-        further_curvature=_LEVEL_CURVATURE,
+        curvature=Hessian.of(information + np.diag(caution), levels and levels.curvature()),
         most_steps=most_steps,
         tolerance=tolerance,
         on_step=on_step,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +13,12 @@ from tuneforce.systems.components.priors import Oscillator
 from tuneforce.systems.signals import Levels, Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic import force_terms
-from tuneforce.tuning.automatic.harmonics import best_sinusoid, faint_lines, plain_lines
+from tuneforce.tuning.automatic.harmonics import (
+    MOST_HARMONICS,
+    best_sinusoid,
+    faint_lines,
+    plain_lines,
+)
 from tuneforce.tuning.automatic.hits import find_hits
 from tuneforce.tuning.automatic.policy import Policy
 
@@ -35,6 +42,8 @@ def proposed_terms(
     system, signals, likelihood, policy = fit.system, fit.signals, fit.likelihood, fit.policy
     names = [force.name for force in system.unknown_forces]
     scores = dict(zip(names, likelihood.force_scores(system).T, strict=True))
+    # A misfit that no value can remove shows in the scores too.
+    policy = replace(policy, hit_score=policy.hit_score * fit.temperature**0.5)
     has_hits = {term.force for term in system.enveloped_terms}
     found = {
         name: find_hits(scores[name], policy)
@@ -51,25 +60,26 @@ def proposed_terms(
         return gain > Oscillator.price + policy.line_gain * signals.measurements.size
 
     lines: dict[str, list[float]] = {name: [] for name in names if name in open_forces}
-    estimate = likelihood.estimate(system) if is_first_look and lines else None
     resonances = system.resonances_hz * system.step_s
     for name, own in lines.items():
         # No two hits excite a calibration's resonances alike, and the rest rings on like a line.
         if not system.has_matrices and (hits or has_hits):
             continue
-        if estimate is not None:
-            own += plain_lines(estimate[:, names.index(name)], policy)
+        if is_first_look:
+            own += plain_lines(scores[name], policy)
         # The scores of a hit are no guide to harmonics.
         if name not in hits:
             own += [c for c in faint_lines(scores[name], resonances, policy) if pays(name, c)]
 
     # Which force a line belongs to is for the fit to say, so each is offered to all.
-    slowest = fit.scales.reach_hz * system.step_s
-    lines = {name: [cycles for cycles in own if cycles > slowest] for name, own in lines.items()}
-    everyones = [cycles for own in lines.values() for cycles in own]
-    for name, own in lines.items():
+    present, new = list(force_terms.shared_lines(system, open_forces)), list[float]()
+    for cycles in filter(None, chain(*zip_longest(*lines.values()))):
+        is_known = np.isclose(cycles, present + new, 0, 1.5 / len(signals)).any()
+        is_seen = cycles > fit.scales.reach_hz * system.step_s
+        new += [cycles] * bool(is_seen and not is_known and len(present + new) < MOST_HARMONICS)
+    for name in lines:
         system, signals = force_terms.with_further_terms(
-            system, signals, name, fit.scales, name in hits, own + everyones
+            system, signals, name, fit.scales, name in hits, new
         )
     for name, levels in hits.items():
         signals = force_terms.with_hits(system, signals, name, fit.scales, levels)

@@ -28,16 +28,21 @@ def fit_roughly(fit: Fit, kinds: list[Kind]) -> None:
     """Noise and priors, with no more correction than a rough overall stiffness."""
     # The first priors are likely to be replaced, before optimised code would pay.
     fit.likelihood.optimise = False
-    fit.fit_variances(_PRIORS, (6,))
-    fit.scan([kind for kind in kinds if kind.correction.scanned])
-    fit.fit_variances(_PRIORS, (15,) if fit.likelihood.is_large else (10, 25))
+    scale = [kind for kind in kinds if kind.correction.scanned]
+    fit.fit_variances(_PRIORS, steps=4)
+    # As the noise falls, the record says more of the stiffness.
+    for _ in range(2):
+        fit.scan(scale)
+        fit.fit_variances(_PRIORS)
+    if not (fit.converged or fit.likelihood.is_large):
+        fit.fit_variances(_PRIORS)
 
 
 def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
     has_new_terms = fit.add_proposed_terms(is_first_look=True)
     fit.likelihood.optimise = fit.likelihood.is_large
     if has_new_terms:
-        fit.fit_variances(_TERMS, (10,))
+        fit.fit_variances(_TERMS)
         fit.scan_hits()
         fit.scan(scale)
     fit.examine(scale)
@@ -116,7 +121,7 @@ def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
     for _ in range(fit.policy.later_looks):
         if not fit.add_proposed_terms():
             break
-        fit.fit_variances(_TERMS, (10, 25))
+        fit.fit_variances(_TERMS, rounds=2)
         _settle(fit, _TERMS)
     if fit.policy.withdraws:
         fit.withdraw_unsupported(_MODEL)

@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-import optax
 from jaxtyping import Float
 
 from tuneforce.compilation import compiled, in_float64
 from tuneforce.errors import ComputationError
 from tuneforce.progress import Progress, silent
 from tuneforce.tuning.parameters import Point, Space
-from tuneforce.tuning.searches.lbfgs import minimise
+from tuneforce.tuning.searches.quadratic import Hessian
 from tuneforce.tuning.searches.search import (
     Found,
     Function,
@@ -20,8 +19,8 @@ from tuneforce.tuning.searches.search import (
     check_options,
     costs_and_gradients,
 )
+from tuneforce.tuning.searches.trust_region import minimise
 
-_ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
 # Adam's first steps, as a share of the distance between the bounds.
 _FIRST_RATE = 0.03
 # Enough to tell the starts' valleys apart, before L-BFGS takes the best to its floor.
@@ -44,8 +43,8 @@ def descend(
 ) -> Found:
     """Minimise by the gradient, which JAX takes: x ← x − α H⁻¹ ∇f within the bounds.
 
-    Optax gives the directions, by L-BFGS (Nocedal and Wright, "Numerical Optimization", 1999) or
-    by Adam (Kingma and Ba, "Adam: a method for stochastic optimization", 2014).
+    The steps are those of L-BFGS in a trust region (Nocedal and Wright, "Numerical Optimization")
+    or of Adam (Kingma and Ba, "Adam: a method for stochastic optimization", 2014).
 
     Args:
         function: Pure JAX, from the space's vector of values to a cost. Scale it so that 1 is the
@@ -77,17 +76,23 @@ def descend(
         return float(cost), gradient
 
     progress("descending")
-    bounds = space.lower, space.upper
-    end = minimise(value_and_gradient, start, *bounds, curvature=curvature, most_steps=steps)
+    hessian = None if curvature is None else Hessian.of(np.asarray(curvature))
+    end = minimise(value_and_gradient, start, space.lower, space.upper, hessian, steps)
     return Found(end.point, end.value, end.converged, (*history, *end.history), (), end.broke_down)
 
 
+def _rule() -> Any:
+    import optax  # Slow to import.
+
+    return optax.scale_by_adam(b1=0.8, b2=0.95)
+
+
 def _first_state(points: Point) -> Any:
-    return _ADAM.init(points)
+    return _rule().init(points)
 
 
 def _direction(gradients: Point, state: Any) -> tuple[Point, Any]:
-    return _ADAM.update(gradients, state)
+    return _rule().update(gradients, state)
 
 
 def _adam(function: Function, space: Space, points: Point, steps: int, progress: Progress) -> Found:

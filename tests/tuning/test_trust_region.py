@@ -6,7 +6,7 @@ from scipy import optimize
 from tuneforce.errors import ComputationError
 from tuneforce.kalman.model import Innovations
 from tuneforce.tuning.curvature import information
-from tuneforce.tuning.searches.lbfgs import minimise
+from tuneforce.tuning.searches.trust_region import minimise
 
 
 def rosenbrock(point):
