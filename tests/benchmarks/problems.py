@@ -49,6 +49,8 @@ class Problem:
     response: np.ndarray
     noise_std: np.ndarray
     rig: Rig
+    # The keys of the true structure, where its supports or masses differ.
+    true_structure: dict
 
 
 def _named(kind, places):
@@ -273,4 +275,5 @@ def make_problem(seed):
     if error == "identified":
         study = _calibrated(study, rig, noise_std, rng)
     label = f"{name}, {'+'.join(kinds)}, {error}, {noise:.0%} noise"
-    return Problem(label, study, forces[LEAD::FINER], truth[:, len(sensors) :], noise_std, rig)
+    response = truth[:, len(sensors) :]
+    return Problem(label, study, forces[LEAD::FINER], response, noise_std, rig, true)

@@ -16,6 +16,7 @@ from tuneforce.estimators import requirements
 from tuneforce.estimators.observer import Gain, Model, Observer, change_std
 from tuneforce.kalman.correction import corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
+from tuneforce.kalman.riccati import solve_riccati
 from tuneforce.systems.components.wander import Wander
 from tuneforce.systems.system import System
 
@@ -81,6 +82,11 @@ class Dual(Observer):
         drift_cov = jnp.diag(self.drift_std**2 * system.step_s)
         first = model.initial_cov[:states, :states], model.initial_cov[states:, states:]
         return (process_cov, drift_cov), first
+
+    def steady_memory(self, model: Model, settings: _Covs) -> _Covs:
+        (A, _, C, D, _, R, *_), (process_cov, drift_cov) = model, settings
+        walk = jnp.eye(len(drift_cov))
+        return solve_riccati(A, C, process_cov, R), solve_riccati(walk, D, drift_cov, R)
 
     def gain(
         self, model: Model, settings: _Covs, memory: _Covs, present: Bool[Array, " sensor"]

@@ -20,6 +20,7 @@ from tuneforce.estimators.requirements import (
 )
 from tuneforce.kalman.correction import corrected_cov, kalman_gain
 from tuneforce.kalman.lyapunov import Square
+from tuneforce.kalman.riccati import solve_riccati
 from tuneforce.systems.system import System
 
 
@@ -63,6 +64,15 @@ class LeastSquares(Observer):
         push = model.input * self.disturbance_std
         first = model.initial_cov[:states, :states], model.initial_cov[states:, states:]
         return model.process_cov + push @ push.T, _Memory(*first, 0 * model.input)
+
+    def steady_memory(self, model: Model, settings: Square) -> _Memory:
+        A, B, C, D, _, R, *_ = model
+        state_cov = solve_riccati(A, C, settings, R)
+        K = A @ kalman_gain(state_cov, C, R)
+        bias = jnp.linalg.solve(jnp.eye(len(A)) - A + K @ C, B - K @ D)
+        sensitivity = C @ bias + D
+        information = sensitivity.T @ jnp.linalg.solve(C @ state_cov @ C.T + R, sensitivity)
+        return _Memory(state_cov, (1 - self.forgetting_factor) * jnp.linalg.inv(information), bias)
 
     def gain(
         self, model: Model, settings: Square, memory: _Memory, present: Bool[Array, " sensor"]

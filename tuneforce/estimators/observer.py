@@ -16,6 +16,7 @@ from jax.scipy.linalg import block_diag, solve_triangular
 from jaxtyping import Array, Bool, Float
 
 from tuneforce.estimators.contract import Estimate, Estimator
+from tuneforce.kalman.blocks import respond
 from tuneforce.kalman.correction import corrected_cov, log_density, seen_noise, seen_rows
 from tuneforce.kalman.lyapunov import Square, solve_lyapunov
 from tuneforce.kalman.model import Innovations
@@ -116,6 +117,23 @@ class Observer(Estimator):
 
         `model.seen_by(present)` is the model without the missing sensors.
         """
+
+    def steady_memory(self, model: Model, settings: Any) -> Any:
+        """The memory at which the gain settles on complete samples, if it has a closed form.
+
+        It makes the search for the estimator's own values many times faster.
+        """
+        return None
+
+    def steady_forces(self, system: System, model: Model, start: Array, y: Array) -> Array | None:
+        """The forces that the settled gain finds from z = `start` on, a block at a time."""
+        settings, _ = self.prepare(system, model)
+        if (memory := self.steady_memory(model, settings)) is None:
+            return None
+        K, _ = self.gain(model, settings, memory, jnp.ones(y.shape[1], dtype=bool))
+        A, states = model.held_transition(), len(model.transition)
+        kept = jnp.eye(len(A)) - K @ model.held_observation()
+        return respond(A @ kept, A @ K, kept[states:], K[states:], y, start)
 
     def start(self, system: System) -> tuple[_Constants, _State]:
         plant, prior, truth = system.plant(), force_model(system), augment(system)

@@ -113,9 +113,11 @@ def respond(
     C: Float[Array, "output state"],
     D: Float[Array, "output input"],
     inputs: Float[Array, "time input"],
+    start: Float[Array, " state"] | None = None,
 ) -> Float[Array, "time output"]:
-    """The outputs of  x ← A x + B u,  y = C x + D u,  from rest."""
+    """The outputs of  x ← A x + B u,  y = C x + D u,  from rest or from `start`."""
+    start = jnp.zeros(len(A)) if start is None else start
     rows, seen = to_blocks(inputs), times_powers(C, A)
-    _, states = accumulate(power(A, BLOCK, BLOCK), rows @ to_block_end(A, B), jnp.zeros(len(A)))
+    _, states = accumulate(power(A, BLOCK, BLOCK), rows @ to_block_end(A, B), start)
     outputs = states @ stacked(seen).T + rows @ with_feedthrough(seen @ B, D).T
     return from_blocks(outputs, len(inputs))

@@ -1,9 +1,9 @@
 """The places at which a force may act, and which of them the sensors can tell apart."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
@@ -20,6 +20,32 @@ _FREQUENCIES, _NEIGHBOURS = 48, 4
 # The sine of the angle between two places' responses below which any model's error hides it.
 _ALIKE = 1e-3
 Responses = Complex[np.ndarray, "frequency sensor candidate"]
+
+
+class Position(NamedTuple):
+    """A `share` of the way from the candidate `place` to the candidate `other`, counted from 0."""
+
+    place: int
+    other: int
+    share: float = 0.0
+
+    @classmethod
+    def at(cls, place: int) -> "Position":
+        return cls(place, place)
+
+    def from_nearest(self) -> "Position":
+        if self.share > 0.5:
+            return Position(self.other, self.place, 1 - self.share).from_nearest()
+        return self if self.share else self.at(self.place)
+
+    def between(self, values: np.ndarray) -> np.ndarray:
+        """Of values whose last axis runs over the candidates."""
+        return (1 - self.share) * values[..., self.place] + self.share * values[..., self.other]
+
+    def distance(self, to: "Position") -> float:
+        """In spacings of the candidates, up to 1."""
+        each = np.eye(max(*self[:2], *to[:2]) + 1)
+        return float(abs(self.between(each) - to.between(each)).sum() / 2)
 
 
 @dataclass(frozen=True)
@@ -50,9 +76,9 @@ class Candidates:
         return max(self.structure.feedthrough.shape[1] - len(self.system.forces), 0)
 
     def placed(
-        self, like: System, places: dict[str, int], prior: Sequence[ForcePrior] | None = None
+        self, like: System, places: dict[str, Position], prior: Sequence[ForcePrior] | None = None
     ) -> System:
-        """A system with the values of `like`, and with these forces, at these candidates, in the
+        """A system with the values of `like`, and with these forces, at these positions, in the
         place of the open one. Unless that keeps its name, a last virtual sensor is their sum."""
         own = {force.name: force for force in like.forces}
         forces, columns = [], []
@@ -61,7 +87,7 @@ class Candidates:
             for name, place in chosen.items():
                 is_new = place is not None and prior is not None
                 forces.append(Force(name, prior) if is_new else own[name])
-                columns.append(column if place is None else len(self.system.forces) + place)
+                columns.append(column if place is None else len(self.system.forces))
         structure: Any = self.structure.of_loads(np.array(columns))
         virtual_sensors = self.system.virtual_sensors
         if self.force not in places:
@@ -69,26 +95,19 @@ class Candidates:
             structure = structure.with_static_channels(0 * rows[:1])
             structure.feedthrough[-1] = [force.name in places for force in forces]
             virtual_sensors = (*virtual_sensors, self.force)
-        return like.rebuilt(structure=structure, forces=forces, virtual_sensors=virtual_sensors)
+        system = like.rebuilt(structure=structure, forces=forces, virtual_sensors=virtual_sensors)
+        for name, position in places.items():
+            system = self.moved(system, name, position)
+        return system
 
-    def mover(self, system: System, name: str) -> Callable[..., System]:
-        """Moves one force of a `placed` system. Only arrays change, so nothing recompiles.
-
-        It may stand a `share` of the way from its `place` to another.
-        """
-        column = [force.name for force in system.forces].index(name)
-        inputs = "loads" if system.has_matrices else "input"
-
-        def moved(place: int, other: int = 0, share: float = 0.0) -> System:
-            arrays: dict[str, Any] = {}
-            for key in (inputs, "feedthrough"):
-                columns = getattr(self.structure, key)[:, len(self.system.forces) :]
-                own = (1 - share) * columns[:, place] + share * columns[:, other]
-                arrays[key] = np.array(getattr(system.structure, key))
-                arrays[key][: len(own), column] = own
-            return replace(system, structure=replace(system.structure, **arrays))
-
-        return moved
+    def moved(self, system: System, name: str, position: Position) -> System:
+        """With one force of a `placed` system elsewhere. That changes arrays alone."""
+        column, arrays = [force.name for force in system.forces].index(name), dict[str, Any]()
+        for key in ("loads" if system.has_matrices else "input", "feedthrough"):
+            own = position.between(getattr(self.structure, key)[:, len(self.system.forces) :])
+            arrays[key] = np.array(getattr(system.structure, key))
+            arrays[key][: len(own), column] = own
+        return replace(system, structure=replace(system.structure, **arrays))
 
     @cached_property
     def responses(self) -> Responses:
@@ -112,7 +131,8 @@ class Candidates:
 
     @cached_property
     def neighbours(self) -> dict[int, list[int]]:
-        """For the first of each group, a few that are like it and have no third in between."""
+        """For the first of each group: those listed next to it, and a few that are like it and have
+        no third in between."""
         firsts, found = np.array([group[0] for group in self.groups]), {}
         apart = separations(self.responses[:, :, firsts])
         for index, own in enumerate(apart):
@@ -120,7 +140,8 @@ class Candidates:
             beside = [
                 k for k in near if not np.any(np.maximum(own, apart[k])[near] < own[k] * 0.99)
             ]
-            found[int(firsts[index])] = firsts[beside].tolist()
+            listed = (k for k in (index - 1, index + 1) if 0 <= k < len(firsts))
+            found[int(firsts[index])] = firsts[sorted({*beside, *listed})].tolist()
         return found
 
     @cached_property

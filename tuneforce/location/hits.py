@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from tuneforce.errors import InputError
 from tuneforce.io.screening.runs import runs_of
 from tuneforce.kalman.model import BLOCK
-from tuneforce.location.candidates import Candidates
+from tuneforce.location.candidates import Candidates, Position
 from tuneforce.systems.components.priors import Transient, White
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
@@ -23,37 +23,38 @@ _APART, _RING_DOWN = 2 * _PER_BLOCK, 64 * _PER_BLOCK
 
 @dataclass(frozen=True)
 class Hit:
-    """The envelope's `levels` from the one numbered `first` on, and the candidate that it is at."""
+    """The envelope's `levels` from the one numbered `first` on, and where it is."""
 
     first: int
     levels: np.ndarray
-    place: int
+    position: Position
 
     @property
     def rows(self) -> slice:
         return slice(self.first, self.first + len(self.levels))
 
 
-def hits_among(found: Bool[np.ndarray, " level"], size: float, place: int) -> list[Hit]:
+def hits_among(found: Bool[np.ndarray, " level"], size: float, position: Position) -> list[Hit]:
     starts, stops = runs_of(found)
     is_new = np.append(True, starts[1:] - stops[:-1] > _APART)[: len(starts)]
     spans = zip(starts[is_new], stops[np.roll(is_new, -1)], strict=True)
-    return [Hit(int(first), np.full(last - first, size), place) for first, last in spans]
+    return [Hit(int(first), np.full(last - first, size), position) for first, last in spans]
 
 
-def part_name(force: str, place: int) -> str:
-    return f"{force}_at_{place + 1}"
+def part_name(force: str, hit: Hit) -> str:
+    return f"{force}_at_{hit.position.place + 1}"
 
 
-def parts_of(force: str, hits: Sequence[Hit]) -> dict[str, int]:
-    """One force for each place that is hit."""
-    places = sorted({hit.place for hit in hits})
+def parts_of(force: str, hits: Sequence[Hit]) -> dict[str, Position]:
+    """One force for each candidate that is hit, where the hardest of its hits is."""
+    ordered = sorted(hits, key=lambda hit: (hit.position.place, hit.levels.max()))
+    places = {part_name(force, hit): hit.position for hit in ordered}
     if len(hits) > MAX_HITS or len(places) > MAX_PLACES:
         raise InputError(
             f"'{force}' has {len(hits)} hits at {len(places)} places; the limits are {MAX_HITS} "
             f"and {MAX_PLACES}. Split the record with `window_s`, or list it in pieces."
         )
-    return {part_name(force, place): place for place in places}
+    return places
 
 
 def arranged(
@@ -69,13 +70,13 @@ def arranged(
     owners = [term.force for term in system.enveloped_terms]
     levels = np.zeros((len(signals) // BLOCK * _PER_BLOCK, len(owners)))
     for hit in hits:
-        levels[hit.rows, owners.index(part_name(name, hit.place))] = hit.levels
+        levels[hit.rows, owners.index(part_name(name, hit))] = hit.levels
     return system, replace(signals.with_levels(levels), envelope_is_start=True)
 
 
 def as_fitted(force: str, system: System, signals: Signals, hits: Sequence[Hit]) -> list[Hit]:
     owners, levels = [term.force for term in system.enveloped_terms], signals.levels()
-    columns = (owners.index(part_name(force, hit.place)) for hit in hits)
+    columns = (owners.index(part_name(force, hit)) for hit in hits)
     return [replace(hit, levels=levels[hit.rows, k]) for hit, k in zip(hits, columns, strict=True)]
 
 

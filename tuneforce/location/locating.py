@@ -1,18 +1,17 @@
 """Find a force and its place together."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from tuneforce.compilation import in_float64, one_blas_thread
-from tuneforce.estimators.augmented import Augmented
-from tuneforce.estimators.contract import mean_of, on_record
 from tuneforce.io.screening.faults import CODES
-from tuneforce.location.candidates import Candidates
-from tuneforce.location.evidence import Comparison, Trial, probabilities
+from tuneforce.location.candidates import Candidates, Position
+from tuneforce.location.evidence import Comparison, Trial
 from tuneforce.location.hits import (
     Hit,
     arranged,
@@ -22,6 +21,7 @@ from tuneforce.location.hits import (
     parts_of,
     windows,
 )
+from tuneforce.location.probabilities import odds
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.scales import Scales, learnable, measure_scales
 from tuneforce.systems.signals import LEVEL, Signals
@@ -39,13 +39,13 @@ from tuneforce.tuning.outcome import Tuned
 from tuneforce.tuning.tune import tune
 
 _STAGE = "Looking for the place"
-_ROUGH_ROUNDS, _FULL_ROUNDS = 3, 2
+_ROUGH_ROUNDS, _FULL_ROUNDS = 4, 2
+# A force that moves by less than this share of the candidates' spacing needs no new fit.
+_SETTLED = 0.1
 # A force is made of hits if they hold this share of its first estimate's energy.
 _IN_HITS = 0.3
 # Places below this probability add nothing to the band, and so many above it are enough.
 _NEGLIGIBLE, _MOST_RIVALS = 0.003, 8
-# The sensors' gains may be this far off, and each correction is examined in so many entries.
-_GAIN_STD, _MOST_ENTRIES = 0.03, 12
 # A window shares the whole record's compiled programs up to this length.
 _SHARED_ROWS = 2**13
 
@@ -64,13 +64,14 @@ class Located:
     Attributes:
         tuned: With the force at its likeliest place. A force made of hits has become one force for
             each place that is hit, and a last virtual sensor with its own name is their sum.
-        places: By the name of each such force, its candidate, counted from 0.
+        places: By the name of each such force, its nearest candidate `place`, counted from 0, and
+            the `share` of the way to an `other` at which the record puts it.
         spans: One for a lasting force, and one for each hit.
         variance: (time, output): what the doubt about the places adds to the bands.
     """
 
     tuned: Tuned
-    places: dict[str, int]
+    places: dict[str, Position]
     spans: list[Span]
     variance: Float[np.ndarray, "time output"]
 
@@ -99,10 +100,10 @@ def locate(
         system = candidates.system
         clean = without_spoilt(signals, screen(system, signals, CODES)[0])
         search = _Search(candidates, clean.aligned(system.shifts), progress)
-        place, hits = search.first_guess()
+        position, hits = search.first_guess()
         if hits:
             return search.of_hits(search.placed_roughly(hits), signals, tuning)
-        return search.of_lasting(place, signals, tuning)
+        return search.of_lasting(position, signals, tuning)
 
 
 @dataclass(frozen=True)
@@ -118,27 +119,25 @@ class _Search:
         fit_roughly(fit, kinds)
         return fit
 
-    def _at(self, place: int) -> System:
-        return self.candidates.placed(self.candidates.system, {self.candidates.force: place})
+    def _at(self, position: Position) -> System:
+        return self.candidates.placed(self.candidates.system, {self.candidates.force: position})
 
-    def _name_of(self, hit: Hit) -> str:
-        return part_name(self.candidates.force, hit.place)
-
-    def first_guess(self) -> tuple[int, list[Hit]]:
-        """The likeliest place of a lasting force, and the hits if it is made of those."""
-        name, place = self.candidates.force, self.candidates.central
+    def first_guess(self) -> tuple[Position, list[Hit]]:
+        """The likeliest position of a lasting force, and the hits if it is made of those."""
+        name, position = self.candidates.force, Position.at(self.candidates.central)
         window = liveliest_window(self.candidates.system, self.signals)
         for rounds in range(_ROUGH_ROUNDS):
-            fit = self._rough(self._at(place), self.signals.cut(window))
-            if not rounds and (hits := self._hits(fit, place)):
-                return place, hits
+            fit = self._rough(self._at(position), self.signals.cut(window))
+            if not rounds and (hits := self._hits(fit, position)):
+                return position, hits
             self.progress(_STAGE)
-            comparison = Comparison(self.candidates, fit.system, fit.likelihood, name, place)
-            if place == (place := next(iter(comparison.trials(fit.variances, between=True)))):
+            comparison = Comparison(self.candidates, fit.system, fit.likelihood, name, position)
+            before, position = position, _likeliest(comparison, comparison.trials(fit.variances))
+            if before.distance(position) < _SETTLED:
                 break
-        return place, []
+        return position, []
 
-    def _hits(self, fit: Fit, place: int) -> list[Hit]:
+    def _hits(self, fit: Fit, position: Position) -> list[Hit]:
         name, system = self.candidates.force, fit.system
         stated = [term.enveloped for term in self.candidates.system.terms if term.force == name]
         if stated and not all(stated):
@@ -153,7 +152,7 @@ class _Search:
         if not stated and energy[found.repeat(LEVEL)].sum() < _IN_HITS * energy.sum():
             return []
         size = fit.scales.force_std[name] * np.sqrt(len(found) / found.sum())
-        return hits_among(found, size, place)
+        return hits_among(found, size, position)
 
     def placed_roughly(self, hits: list[Hit]) -> list[Hit]:
         for _ in range(_ROUGH_ROUNDS):
@@ -162,29 +161,28 @@ class _Search:
             )
             hits = as_fitted(self.candidates.force, fit.system, fit.signals, hits)
             trials = self._hit_trials(fit.system, fit.signals, fit.scales, hits)
-            before, hits = (
-                hits,
-                [self._moved(hit, next(iter(x))) for hit, x in zip(hits, trials, strict=True)],
-            )
-            if _places(hits) == _places(before):
+            before, hits = hits, list(map(self._moved, hits, starmap(_likeliest, trials)))
+            if _have_settled(before, hits):
                 break
         return hits
 
-    def _moved(self, hit: Hit, place: int) -> Hit:
-        strengths = self.candidates.strengths
-        return Hit(hit.first, hit.levels * strengths[hit.place] / strengths[place], place)
+    def _moved(self, hit: Hit, position: Position) -> Hit:
+        before, after = (x.between(self.candidates.strengths) for x in (hit.position, position))
+        return Hit(hit.first, hit.levels * before / after, position)
 
     def _hit_trials(
         self, system: System, signals: Signals, scales: Scales, hits: Sequence[Hit]
-    ) -> Iterator[dict[int, Trial]]:
+    ) -> Iterator[tuple[Comparison, dict[int, Trial]]]:
         """Each in its own window, into which the earlier hits ring as free vibration."""
         ringing = system.with_values({"noise.start_std": 10 * scales.start_std})
         rows = len(signals.padded()) if len(signals) <= _SHARED_ROWS else 0
+        parts = parts_of(self.candidates.force, hits)
         for done, (hit, window) in enumerate(zip(hits, windows(hits, len(signals)), strict=True)):
             self.progress(_STAGE, done, len(hits))
-            likelihood, name = Likelihood(system, signals.cut(window), rows), self._name_of(hit)
-            comparison = Comparison(self.candidates, ringing, likelihood, name, hit.place)
-            yield comparison.trials(_of_force(system, scales, name), between=False)
+            likelihood = Likelihood(system, signals.cut(window), rows)
+            position = parts[name := part_name(self.candidates.force, hit)]
+            comparison = Comparison(self.candidates, ringing, likelihood, name, position)
+            yield comparison, comparison.trials(_of_force(system, scales, name))
 
     def of_hits(
         self, hits: list[Hit], signals: Signals, tuning: Callable[[System, Signals], Tuned]
@@ -198,21 +196,17 @@ class _Search:
                 hits = self.placed_roughly(sorted([*hits, *more], key=lambda hit: hit.first))
                 continue
             trials = list(self._hit_trials(system, tuned.signals, scales, hits))
-            found = [probabilities(self.candidates, each, _doubts(system)) for each in trials]
-            moved = [
-                self._moved(x, _likeliest(p, x.place)) for x, p in zip(hits, found, strict=True)
-            ]
-            if _places(moved) == _places(hits) or rounds == _FULL_ROUNDS:
+            found = list(starmap(odds, trials))
+            moved = [self._moved(x, own.position) for x, own in zip(hits, found, strict=True)]
+            if _have_settled(hits, moved) or rounds == _FULL_ROUNDS:
                 break
             hits = moved
         variance = np.zeros((len(signals), len(system.outputs)))
-        for hit, window, own, odds in zip(
-            hits, windows(hits, len(signals)), trials, found, strict=True
-        ):
-            variance[window] += self._variance(own, odds, self._name_of(hit), hit.place)
+        for window, each, own in zip(windows(hits, len(signals)), trials, found, strict=True):
+            variance[window] += self._variance(*each, own.probabilities)
         spans = [
-            Span(slice(LEVEL * x.rows.start, LEVEL * x.rows.stop), p)
-            for x, p in zip(hits, found, strict=True)
+            Span(slice(LEVEL * x.rows.start, LEVEL * x.rows.stop), own.probabilities)
+            for x, own in zip(hits, found, strict=True)
         ]
         return Located(tuned, parts_of(force, hits), spans, variance)
 
@@ -220,7 +214,7 @@ class _Search:
         """Smaller ones, which showed only once the larger were explained."""
         system = tuned.system
         scores = Likelihood(system, tuned.signals).force_scores(system)
-        scores = scores[:, system.outputs.index(self._name_of(hits[0]))].copy()
+        scores = scores[:, system.outputs.index(part_name(self.candidates.force, hits[0]))].copy()
         rest = np.ones(len(scores), dtype=bool)
         for hit in hits:
             rest[max(LEVEL * hit.first - 64, 0) : LEVEL * hit.rows.stop + 128] = False
@@ -228,58 +222,57 @@ class _Search:
         limit = 3 * np.median(abs(scores))
         found = find_hits(np.where(rest, scores, np.clip(scores, -limit, limit)), Policy())
         return hits_among(
-            found & rest[: LEVEL * len(found) : LEVEL], 0.1 * hits[0].levels.max(), hits[0].place
+            found & rest[: LEVEL * len(found) : LEVEL], 0.1 * hits[0].levels.max(), hits[0].position
         )
 
     def of_lasting(
-        self, place: int, signals: Signals, tuning: Callable[[System, Signals], Tuned]
+        self, position: Position, signals: Signals, tuning: Callable[[System, Signals], Tuned]
     ) -> Located:
         name = self.candidates.force
         for rounds in range(_FULL_ROUNDS):
-            tuned = tuning(self._at(place), signals)
+            tuned = tuning(self._at(position), signals)
             system, likelihood = tuned.system, Likelihood(tuned.system, tuned.signals)
             self.progress(_STAGE)
             refitted = _of_force(
                 system, measure_scales(system, tuned.signals), name, with_noise=True
             )
-            trials = Comparison(self.candidates, system, likelihood, name, place).trials(
-                refitted, between=True
-            )
-            found = probabilities(self.candidates, trials, _doubts(system))
-            if _likeliest(found, place) == place or rounds == _FULL_ROUNDS - 1:
+            comparison = Comparison(self.candidates, system, likelihood, name, position)
+            found, moved = odds(comparison, trials := comparison.trials(refitted))
+            if position.distance(moved) < _SETTLED or rounds == _FULL_ROUNDS - 1:
                 break
-            place = _likeliest(found, place)
-        variance = self._variance(trials, found, name, place)
-        return Located(tuned, {name: place}, [Span(slice(0, len(signals)), found)], variance)
+            position = moved
+        variance = self._variance(comparison, trials, found)
+        return Located(tuned, {name: position}, [Span(slice(0, len(signals)), found)], variance)
 
-    def _variance(
-        self, trials: dict[int, Trial], found: np.ndarray, name: str, place: int
-    ) -> np.ndarray:
+    def _variance(self, now: Comparison, trials: dict[int, Trial], found: np.ndarray) -> np.ndarray:
         """The mean square of what the other places would make of the outputs."""
         leaders = {member: group[0] for group in self.candidates.groups for member in group}
 
         def estimate(candidate: int) -> np.ndarray:
-            _, system, likelihood = trials[leaders[candidate]]
-            system = self.candidates.mover(system, name)(candidate)
-            return np.asarray(
-                on_record(mean_of, Augmented(), likelihood.signals, least=likelihood.rows)(system)
-            )
+            _, system, likelihood, _ = trials[leaders[candidate]]
+            if candidate != leaders[candidate]:
+                system = self.candidates.moved(system, now.name, Position.at(candidate))
+            return likelihood.estimate(system)
 
+        place = now.position.place
         rivals = [int(k) for k in np.argsort(-found)[:_MOST_RIVALS] if found[k] > _NEGLIGIBLE]
-        rivals = [rival for rival in rivals if rival != place]
-        _, system, likelihood = next(iter(trials.values()))
-        if not rivals:
-            return np.zeros((len(likelihood.signals), len(system.outputs)))
-        own, weights = estimate(place), found[rivals] * (1 - found[place]) / found[rivals].sum()
+        if not (rivals := [rival for rival in rivals if rival != place]):
+            return np.zeros((len(now.likelihood.signals), len(now.system.outputs)))
+        own = now.likelihood.estimate(now.system)
+        weights = found[rivals] * (1 - found[place]) / found[rivals].sum()
         return np.tensordot(weights, [(estimate(rival) - own) ** 2 for rival in rivals], 1)
 
 
-def _places(hits: Sequence[Hit]) -> list[int]:
-    return [hit.place for hit in hits]
+def _likeliest(now: Comparison, trials: dict[int, Trial]) -> Position:
+    """The model's error is weighed only once the force has come near, as that is dear."""
+    position = next(iter(trials.values())).position
+    is_near = not {*position[:2]}.isdisjoint(now.position[:2])
+    return odds(now, trials).position if is_near else position
 
 
-def _likeliest(found: np.ndarray, present: int) -> int:
-    return present if found[present] >= found.max() else int(found.argmax())
+def _have_settled(before: Sequence[Hit], after: Sequence[Hit]) -> bool:
+    pairs = zip(before, after, strict=True)
+    return all(old.position.distance(new.position) < _SETTLED for old, new in pairs)
 
 
 def _of_force(
@@ -293,14 +286,3 @@ def _of_force(
         if (slot := system.layout[each.path]).subject == name
         or (with_noise and slot.role == "noise")
     ]
-
-
-def _doubts(system: System) -> list[Parameter]:
-    """The corrections and the gains, around their present values and as wide as beforehand."""
-    found = [Parameter(f"sensors.{name}.gain", prior_std=_GAIN_STD) for name in system.sensors]
-    paths = {each.path for each in system.corrections}
-    for kind in open_kinds(system.with_values(dict.fromkeys(paths, np.nan)), None):
-        if not kind.correction.flexible:
-            own = kind.parameter(kind.entries[:_MOST_ENTRIES])
-            found.append(replace(own, prior_mean=None))
-    return found

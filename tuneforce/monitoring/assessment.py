@@ -95,7 +95,8 @@ class Assessor:
         if self.histories:
             found = estimate_with_bands(tuned.moved_to(system), signals)
             return np.asarray(found.mean), np.asarray(found.std)
-        found = on_record(estimate_of, tuned.estimator, signals, True, self.refit.rows)(system)
+        compilation = self.refit.optimise, self.refit.rows
+        found = on_record(estimate_of, tuned.estimator, signals, *compilation)(system)
         if not np.isfinite(found.mean.sum() + found.std.sum()):
             raise ComputationError("The estimate is not finite. Check the record's units.")
         return found.mean, self.allowance.widened(found.mean, found.std)

@@ -21,6 +21,8 @@ from tuneforce.tuning.outcome import Tuned
 from tuneforce.uncertainty.bands import bands
 
 OK = "ok"
+# Samples in all the records.
+_WORTH_OPTIMISING = 3_000_000
 # From whatever names a record to its signals, what reading found, and its times.
 Reader = Callable[[Any], tuple[Signals, Sequence[Finding], np.ndarray]]
 
@@ -90,9 +92,10 @@ def monitor(
         execution: Where the records run, and where finished ones are kept.
     """
     paths = paths_of_record(tuned) if per_record is None else per_record
+    refit = Refit.of(tuned.system, tuned.signals, paths)
     assess = Assessor(
         replace(tuned, signals=make_signals(np.zeros((1, 1))), left_out=None),
-        Refit.of(tuned.system, tuned.signals, paths),
+        replace(refit, optimise=len(records) * refit.length > _WORTH_OPTIMISING),
         tuned.system.outputs if reported is None else reported,
         bands(tuned, tuned.signals).allowance,
         counting,

@@ -1,7 +1,9 @@
 """Fitting what belongs to one record, with the structure and the sensors known."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +16,7 @@ from tuneforce.systems.system import System
 from tuneforce.systems.values import Parameter
 from tuneforce.tuning.automatic.learning import learn
 from tuneforce.tuning.automatic.likelihood import Likelihood
-from tuneforce.tuning.automatic.model_error import open_kinds
+from tuneforce.tuning.automatic.model_error import all_kinds
 from tuneforce.tuning.automatic.posterior import climb, expand
 from tuneforce.tuning.curvature import Matrix
 from tuneforce.tuning.parameters import Space
@@ -24,13 +26,19 @@ FREQUENCIES = "structure.correction.frequency_factors"
 _MODES, _FREQUENCY_STD, _FREQUENCY_REACH = 3, 0.03, 1.3
 # Of the logarithm of any other value, from record to record.
 _SPREAD = 2.0
-_MOST_STEPS, _TOLERANCE_PER_READING = 30, 2e-4
+_STEPS, _TOLERANCE_PER_READING = 15, 5e-4
+# The tolerance of the parts' first fit is so many times wider.
+_ROUGHER, _FRESH_CURVATURES = 40.0, 2
 
 
 def belongs_to_record(slot: Slot) -> bool:
     """The loads do. So does the noise, which is how a failing sensor shows."""
     is_load = slot.owner == "force" or slot.path.startswith("ambient.")
     return slot.per_record or slot.role == "noise" or (is_load and not slot.shape)
+
+
+def _is_correction(system: System, parameter: Parameter) -> bool:
+    return system.layout[parameter.path].role == "correction"
 
 
 def _activity(signals: Signals) -> np.ndarray:
@@ -47,6 +55,8 @@ class Refit:
     information: Matrix
     length: int
     activity: np.ndarray
+    # Whether it will run often enough to repay optimised code.
+    optimise: bool = False
 
     @classmethod
     def of(cls, system: System, signals: Signals, paths: Collection[str]) -> Self:
@@ -79,30 +89,31 @@ class Refit:
                 system, replace(signals, envelope=None), update=False, faults=(), doubts=False
             ).signals
         likelihood = Likelihood(system, signals, self.rows)
-        likelihood.optimise = True
+        likelihood.optimise |= self.optimise
         information = self.information * len(signals) / self.length
         tolerance = max(1.0, _TOLERANCE_PER_READING * signals.measurements.size)
 
-        def fitted(start: System, parameters: Sequence[Parameter], known: Matrix | None) -> Any:
-            known = expand(likelihood, start, parameters).information if known is None else known
-            space = Space(start, parameters)
-            return climb(likelihood, space, known, _MOST_STEPS, tolerance, lambda: None, False)
+        def fitted(start: System, moving: np.ndarray, known: Matrix, least_gain: float) -> Any:
+            space = Space(start, list(compress(self.parameters, moving)))
+            rows = np.ix_(*[moving[self._owners]] * 2)
+            return climb(likelihood, space, known[rows], _STEPS, least_gain, lambda: None, False)
 
-        own, _, end = fitted(system, self.parameters, information)
-        if end.converged and not self._has_moved(own):
-            return own, likelihood
-        # After a large change the first record's curvature misleads, and the frequencies would
-        # take what belongs to a part. So the parts go first, with curvatures of their own.
-        parts = [each for each in self.parameters if each.path != FREQUENCIES]
-        for parameters in (parts, parts, self.parameters):
-            system = fitted(system, parameters, None)[0]
-        return (system if likelihood(system) > likelihood(own) else own), likelihood
+        # The parts go first, or the noise and the frequencies would take up a change of theirs.
+        parts = [p.path != FREQUENCIES and _is_correction(system, p) for p in self.parameters]
+        system = fitted(system, np.array(parts), information, _ROUGHER * tolerance)[0]
+        everything = np.ones(len(parts), dtype=bool)
+        own, _, end = fitted(system, everything, information, tolerance)
+        for _ in range(_FRESH_CURVATURES):
+            if end.converged:
+                break
+            # So large a change that the first record's curvature misleads.
+            information = expand(likelihood, own, self.parameters).information
+            own, _, end = fitted(own, everything, information, tolerance)
+        return own, likelihood
 
-    def _has_moved(self, own: System) -> bool:
-        if FREQUENCIES not in own.layout:
-            return False
-        ratios = own.value(FREQUENCIES) / self.system.value(FREQUENCIES)
-        return bool(np.abs(np.log(ratios)).max() > _FREQUENCY_STD)
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        return Space(self.system, self.parameters).owner
 
     def with_first_model(self, own: System) -> System:
         """A record's own loads and noise, on the structure from which it started."""
@@ -125,14 +136,8 @@ class Refit:
 
 def _physical(system: System) -> list[Parameter]:
     """Soil softens, ice adds mass and wind adds damping, which no change of frequency mimics."""
-    if not system.has_matrices:
-        return []
-    blank = system.with_values({each.path: np.nan for each in system.corrections})
-    return [
-        replace(kind.parameter(), prior_mean=None)
-        for kind in open_kinds(blank, None)
-        if kind.correction.physical
-    ]
+    kinds = (kind for kind in all_kinds(system) if kind.correction.physical)
+    return [replace(kind.parameter(), prior_mean=None) for kind in kinds]
 
 
 def followed_modes(system: System) -> tuple[int, ...]:

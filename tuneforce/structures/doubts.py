@@ -1,6 +1,6 @@
 """The parts of a model that are only roughly known: springs, supports and added masses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,19 @@ def spring_parts(structure: Structure) -> tuple[str, ...]:
         if not isinstance(member.elements[0], Spring)
     }
     named = {member.group or label for label, member in mesh.members.items()} - others
-    return tuple(n for n, part in structure.parts.items() if n in named and part.stiffness.nnz)
+    return tuple(
+        name
+        for name, part in structure.parts.items()
+        if name in named
+        and part.stiffness.nnz
+        and not _is_varied(structure, lambda x, name=name: x.parts[name].stiffness.data)
+    )
+
+
+def _is_varied(structure: Structure, matrix_of: Callable[..., np.ndarray]) -> bool:
+    """What is fitted in its own unit needs no factor beside it."""
+    others = (varied[0] for varied in structure.variations.values())
+    return any(not np.array_equal(matrix_of(other), matrix_of(structure)) for other in others)
 
 
 def joint_loads(structure: Structure) -> Vectors:
@@ -91,7 +103,13 @@ def added_masses(structure: Structure, shapes: Vectors) -> dict[str, Any]:
     mesh = structure.mesh
     if mesh is None or mesh.dimensions == 1 or not 0 < len(mesh.masses) <= _MOST:
         return {}
-    motions = {node: structure.expansion[mesh.rows(node)] @ shapes for node in mesh.masses}
+    nodes = (
+        node
+        for node in mesh.masses
+        if not _is_varied(structure, lambda x, node=node: x.mesh.masses[node].matrix())
+    )
+    if not (motions := {node: structure.expansion[mesh.rows(node)] @ shapes for node in nodes}):
+        return {}
     shares = [motion.T @ mesh.masses[node].matrix() @ motion for node, motion in motions.items()]
     return {"point_masses": np.array(shares), "mass_names": tuple(motions)}
 

@@ -69,11 +69,12 @@ def information(innovations: Callable[[Vector], Innovations], point: Vector) -> 
     return products(rows, rows)
 
 
-def temperature(whitened: Float[np.ndarray, "time sensor"]) -> float:
+def temperature(whitened: Float[np.ndarray, "time sensor"], unfitted: int = 0) -> float:
     """By how much the likelihood overstates what a record proves: 1 where the model is right.
 
     Coloured innovations show a misfit that no value can remove. As much of it, per pattern, must
-    have gone into each value that could, beside the one unit of χ² that noise puts there.
+    have gone into each value that could, beside the one unit of χ² that noise puts there. Each
+    entry that is known to be wrong but was left `unfitted` is one pattern more.
     """
     whitened = np.asarray(whitened)[:, np.any(whitened, axis=0)]
     length, squares, count = (
@@ -91,7 +92,12 @@ def temperature(whitened: Float[np.ndarray, "time sensor"]) -> float:
         excess += np.sum(products[spreads > 0] ** 2 / spreads[spreads > 0] - 1)
         terms += int(np.count_nonzero(spreads))
     # Chance alone gives χ² a variance of twice its terms.
-    return 1 + max(excess - 2 * np.sqrt(2 * terms), 0.0) / _MISFIT_PATTERNS
+    return temperature_of(max(excess - 2 * np.sqrt(2 * terms), 0.0), unfitted)
+
+
+def temperature_of(misfit: float, unfitted: int = 0) -> float:
+    """Where this much of the innovations' sum of squares could have been predicted."""
+    return 1 + misfit / (_MISFIT_PATTERNS + unfitted)
 
 
 def covariance(precision: Matrix) -> Matrix:

@@ -27,7 +27,10 @@ from tuneforce.tuning.directed.preflight import check_stated_filter, named_paths
 from tuneforce.tuning.directed.searching import fit_estimator_values, follow_plan
 from tuneforce.tuning.outcome import Tuned
 
-_ONLY_SEARCHED = "The model was corrected only in the values under tuning.parameters."
+_ONLY_SEARCHED = (
+    "The model was corrected only in the values under tuning.parameters and, beside a physical "
+    "value, in its springs, supports, added masses and damping."
+)
 
 
 @in_float64
@@ -75,7 +78,7 @@ def tune(
     make_room()
     with one_blas_thread():
         job, system, given, named = _prepared(system, signals, estimator, plan, reference)
-        job = replace(job, seed=seed, progress=progress)
+        job = replace(job, seed=seed, progress=progress, updates=update)
         if plan.method == "none":
             return replace(Tuned.as_stated(system, job.signals), estimator=job.estimator)
         codes = _codes(faults)
@@ -180,7 +183,9 @@ def _with_other_doubts(
     searched = named & {correction.path for correction in given.corrections}
     if not (searched and job.estimator.smooth):
         return first
-    start = with_smooth_hold(given).with_values({p: first.system.value(p) for p in searched})
+    found = first.system.stated()
+    paths = (each.path for each in given.corrections if each.path in found)
+    start = with_smooth_hold(given).with_values({path: found[path] for path in paths})
     again = learn(start, job.signals, update=False, seed=job.seed, progress=job.progress, **options)
     again = replace(again, notes=(*again.notes, _ONLY_SEARCHED))
     again = _later_stages(job, replace(plan, starts=1), given, named, again)

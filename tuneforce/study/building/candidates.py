@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tuneforce.errors import InputError, within
-from tuneforce.location.candidates import Candidates
+from tuneforce.location.candidates import Candidates, Position
 from tuneforce.structures.locations import Load, Place
 from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.readout import load_weights
@@ -87,13 +87,21 @@ def calibrated_name(force: Force) -> str:
     return str(force.places[0].force) if force.places else force.name
 
 
-def placed_study(study: Study, places: dict[str, int]) -> Study:
-    """With these forces, each at its one candidate, in place of the open one."""
+def _weighted(force: Force, position: Position) -> list[dict[str, Any]]:
+    candidates, share = candidates_of(force), position.share
+    if not share:
+        return as_tree(candidates[position.place])
+    sides = (candidates[position.place], 1 - share), (candidates[position.other], share)
+    return [as_tree(x) | {"weight": x.weight * part} for places, part in sides for x in places]
+
+
+def placed_study(study: Study, places: dict[str, Position]) -> Study:
+    """With these forces, each with its position as its one candidate, in place of the open one."""
     force = study.open_force
     assert force is not None
     parts = [
-        as_tree(force) | {"name": name, "at": {"one_of": [as_tree(candidates_of(force)[place])]}}
-        for name, place in places.items()
+        as_tree(force) | {"name": name, "at": {"one_of": [_weighted(force, position)]}}
+        for name, position in places.items()
     ]
     forces, position = as_tree(study.forces), study.forces.index(force)
     changes: dict[str, Any] = {"forces": [*forces[:position], *parts, *forces[position + 1 :]]}

@@ -78,17 +78,26 @@ def named_values(study: Study) -> dict[str, tuple[float, str]]:
     return {path: own for path, own in offered.items() if path in found}
 
 
-def with_variations(structure: Structure, study: Study) -> Structure:
-    def varied(path: str, value: float) -> Structure:
-        block = changed(study, {path: value}).structure
+def varied_structure(study: Study) -> Structure:
+    """With its variations. A spring that is named leaves its group, whose factor is the others'."""
+    named = named_values(study)
+    springs = (path for path in named if path.startswith("structure.springs."))
+    ungrouped = {
+        path.rpartition(".stiffness")[0] + ".group": None
+        for path in springs
+        if ".stiffness" in path
+    }
+
+    def built(changes: dict[str, Any]) -> Structure:
+        block = (changed(study, both) if (both := ungrouped | changes) else study).structure
         assert not isinstance(block, Identified)
         return build_structure(block)
 
     variations = {
-        path: tuple(varied(path, factor * value) for factor in VARIED)
-        for path, (value, _) in named_values(study).items()
+        path: tuple(built({path: factor * value}) for factor in VARIED)
+        for path, (value, _) in named.items()
     }
-    return replace(structure, variations=variations) if variations else structure
+    return replace(built({}), variations=variations)
 
 
 def value_components(study: Study) -> list[PhysicalValue]:

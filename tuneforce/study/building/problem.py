@@ -15,10 +15,9 @@ from tuneforce.structures.modes import Eigensolution
 from tuneforce.structures.reduction import ASSUMED_DAMPING_RATIO
 from tuneforce.structures.resolution import coarseness_findings
 from tuneforce.study.building.candidates import with_rules_spelled_out
-from tuneforce.study.building.physical_values import named_values, with_variations
+from tuneforce.study.building.physical_values import named_values, varied_structure
 from tuneforce.study.building.record import load_record
 from tuneforce.study.building.structure import (
-    build_structure,
     channel_findings,
     reading_findings,
     tilting_sensors,
@@ -104,7 +103,7 @@ def full_structure(study: Study, progress: Progress = silent) -> AnyStructure:
 
         return identify_structure(study, progress)
     progress("building the structure")
-    return Eigensolution(with_variations(build_structure(study.structure), study))
+    return Eigensolution(varied_structure(study))
 
 
 def _stated_rate_hz(study: Study, structure: AnyStructure) -> float | None:

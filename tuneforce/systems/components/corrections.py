@@ -62,6 +62,8 @@ class Correction(Component):
     modal: ClassVar[bool] = False
     # It cannot be negative.
     one_sided: ClassVar[bool] = False
+    # It is a size that the structure states, and no change of one.
+    in_own_unit: ClassVar[bool] = False
 
     value: Any = tunable("correction")
 

@@ -23,7 +23,7 @@ class PhysicalValue(Correction):
     Only a search that names it moves it.
     """
 
-    name, order, reach = "values", -1, 5.0
+    name, order, reach, in_own_unit = "values", -1, 5.0, True
     study_path: str = ""
     given: float = 1.0
     number: int = 0

@@ -59,7 +59,7 @@ def _tests(
     signatures = [each for found in own.values() for each in found]
     owners = np.repeat(np.arange(len(own)), [len(found) for found in own.values()])
     lookalikes = block_diag(*(fault.lookalikes(inspection, found) for fault, found in own.items()))
-    least = fit.policy.support + share * np.sum(~np.isnan(fit.signals.measurements)) / 2
+    least = fit.policy.support + share * fit.reading_count / 2
 
     def beside(kinds: Sequence[Kind]) -> dict[int, ScoreTest]:
         joint = joint_test(fit, signatures, kinds, inspection.slopes)

@@ -26,7 +26,7 @@ from tuneforce.tuning.automatic.static_loads import (
     tied,
     with_static_terms,
 )
-from tuneforce.tuning.curvature import covariance
+from tuneforce.tuning.curvature import covariance, temperature
 from tuneforce.tuning.parameters import Parameter, Space
 
 SEEKING = "Looking for faults"
@@ -85,6 +85,15 @@ class Fit:
         return self.likelihood.signals
 
     @property
+    def reading_count(self) -> int:
+        return int(np.sum(~np.isnan(self.signals.measurements)))
+
+    @property
+    def unfitted_entries(self) -> int:
+        """Of the corrections that are being made."""
+        return sum(len(x.entries) - x.fitted for x in self.kinds if x.name in self.applied)
+
+    @property
     def variances(self) -> list[Parameter]:
         """The values of the components and priors that are not held."""
         found = learnable(self.system, self.scales).items()
@@ -127,6 +136,19 @@ class Fit:
         other = copy(self)
         other.applied, other.history = set(self.applied), []
         return other
+
+    def untempered(self) -> Self:
+        """A branch that takes the likelihood at its word."""
+        other = self.branched()
+        other.policy, other.temperature = replace(self.policy, tempers=False), 1.0
+        return other
+
+    def adopt(self, branch: Self) -> None:
+        vars(self).update(vars(branch), history=self.history + branch.history)
+
+    def misfit_temperature(self) -> float:
+        """Of the innovations as they are, and not as a further step would leave them."""
+        return temperature(self.likelihood.innovations(self.system).whitened, self.unfitted_entries)
 
     def refitted(self, readings: np.ndarray) -> float:
         """The log-likelihood of other readings after a rough fit."""
@@ -195,18 +217,20 @@ class Fit:
             whitened = np.asarray(self.likelihood.innovations(self.system).whitened)
             spreads = [1.0] * len(self.variances) + [max(k.spread, k.typical) for k in self.kinds]
             precision = np.array(spreads)[self.expansion.space.owner] ** -2.0
-            self.temperature = temperature_at(self.expansion, whitened, precision)
+            self.temperature = temperature_at(
+                self.expansion, whitened, precision, self.unfitted_entries
+            )
         arguments = self.expansion, self.policy, self.temperature
         for _ in range(rounds):
             self.kinds = weigh(self.system, self.variances, self.kinds, *arguments)
 
-    def climb_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> None:
+    def climb_all(self, stage: str, steps: int = 40, tolerance: float = 0.3) -> None:
         """Fit the corrections that have the evidence, together with noise and priors."""
         self.applied |= {kind.name for kind in self.kinds if kind.supported}
         space = self.space
         self.climb(stage, space, self.expansion.information_for(space), steps, tolerance)
 
-    def fit_all(self, stage: str, steps: int = 60, tolerance: float = 0.3) -> float:
+    def fit_all(self, stage: str, steps: int = 40, tolerance: float = 0.3) -> float:
         """Weigh and climb. Returns the gain in log-likelihood."""
         self._progress(stage, next(self._steps))
         before = self.likelihood(self.system)

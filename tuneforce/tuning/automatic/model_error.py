@@ -94,6 +94,11 @@ def open_kinds(system: System, uncertainty: float | None) -> list[Kind]:
     return kinds
 
 
+def all_kinds(system: System) -> list[Kind]:
+    """Those that would be open if no correction had been made or stated."""
+    return open_kinds(system.with_values({each.path: np.nan for each in system.corrections}), None)
+
+
 def most_telling_first(kind: Kind, system: System, slopes: np.ndarray) -> Kind:
     """Order the entries by how hard the record pulls at them. Those already fitted stay first."""
     place = system.layout.find(kind.path)[1]

@@ -69,8 +69,10 @@ class Policy:
     support: float = 4.0
     # Whether the evidence counts for less where the innovations are coloured.
     tempers: bool = True
-    # Below this temperature the innovations count as white, which proves an untempered correction.
+    # The innovations count as white, which proves an untempered correction, below this temperature
+    # or if only this share of their variance could be predicted. A long record shows any misfit.
     white: float = 4.0
+    white_share: float = 0.02
     # Far from the optimum the expansion overstates, so a spread grows by at most this per round.
     spread_growth: float = 1.5
     # Sampling, truncation and the shape of a prior leave a slight misfit in any model. A flexible

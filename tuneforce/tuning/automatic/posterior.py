@@ -41,11 +41,15 @@ class Expansion(NamedTuple):
         return self.information[np.ix_(rows, rows)]
 
 
-def temperature_at(expansion: Expansion, whitened: np.ndarray, precision: Vector) -> float:
+def temperature_at(
+    expansion: Expansion, whitened: np.ndarray, precision: Vector, unfitted: int
+) -> float:
     """Of the misfit that would be left after a full step in all the examined values."""
     step = covariance(expansion.information + np.diag(precision)) @ expansion.gradient
     change = step.astype(np.float32) @ expansion.sensitivities[:, : whitened.size]
-    return min(temperature(whitened), temperature(whitened + change.reshape(whitened.shape)))
+    return min(
+        temperature(x, unfitted) for x in (whitened, whitened + change.reshape(whitened.shape))
+    )
 
 
 def expand(

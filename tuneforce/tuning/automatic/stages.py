@@ -6,13 +6,11 @@ force away, so hits and harmonics come first. docs/methods.md gives the reasons 
 
 from dataclasses import replace
 
-import numpy as np
-
 from tuneforce.tuning.automatic.explanation import suspect_kinds
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind
 from tuneforce.tuning.automatic.static_loads import with_static_terms_rescaled
-from tuneforce.tuning.curvature import temperature
+from tuneforce.tuning.curvature import temperature_of
 
 _PRIORS, _TERMS = "Learning noise and forces", "Learning hits and harmonics"
 _MODEL = "Correcting the model"
@@ -53,15 +51,37 @@ def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
 
 
 def correct(fit: Fit, kinds: list[Kind]) -> None:
-    """In a large model each entry is dear, so the many are examined only if a few look wrong."""
     # A wrong spring or clamp bends every mode, and any flexible correction would take a share.
     if sum(kind.correction.physical for kind in kinds) > 1:
-        fit.examine([kind for kind in kinds if kind.correction.physical])
-        fit.weigh()
-        if any(kind.supported for kind in fit.kinds if kind.correction.physical):
-            fit.climb_all(_MODEL)
-            _settle(fit, _MODEL)
+        _correct_parts(fit, [kind for kind in kinds if kind.correction.physical])
         kinds = [kind for kind in kinds if not kind.correction.physical]
+    if not _corrected_until_white(fit, kinds):
+        _correct_in_detail(fit, kinds)
+
+
+def _supported_parts(fit: Fit) -> set[str]:
+    return {kind.name for kind in fit.kinds if kind.correction.physical and kind.supported}
+
+
+def _correct_parts(fit: Fit, kinds: list[Kind]) -> None:
+    fit.examine(kinds)
+    fit.weigh()
+    if not _supported_parts(fit) and fit.temperature > fit.policy.white:
+        # A large change tempers its own evidence away, so that is weighed again at its optimum.
+        trial = fit.untempered()
+        if trial.fit_all(_MODEL, steps=15, tolerance=2.0) > fit.temperature / 2:
+            trial.fit_all(_MODEL, steps=15, tolerance=2.0)
+            trial.policy = fit.policy
+            trial.weigh(rounds=2)
+            if _supported_parts(trial):
+                fit.adopt(trial)
+    if _supported_parts(fit):
+        fit.climb_all(_MODEL)
+        _settle(fit, _MODEL)
+
+
+def _correct_in_detail(fit: Fit, kinds: list[Kind]) -> None:
+    """In a large model each entry is dear, so the many are examined only if a few look wrong."""
     if not (fit.likelihood.is_large and kinds):
         fit.examine(kinds)
         _settle(fit, _MODEL if kinds else _PRIORS)
@@ -81,7 +101,7 @@ def correct(fit: Fit, kinds: list[Kind]) -> None:
         fit.climb_all(_MODEL)
         return
     fit.examine(flexible(kinds))
-    fit.fit_all(_MODEL, steps=40, tolerance=2.0)
+    fit.fit_all(_MODEL, tolerance=2.0)
     # The effort moves from the kinds that were not needed to those that were.
     fit.examine(
         [
@@ -94,21 +114,23 @@ def correct(fit: Fit, kinds: list[Kind]) -> None:
     fit.fit_all(_MODEL)
 
 
-def _correct_if_it_whitens(fit: Fit, kinds: list[Kind]) -> None:
+def _corrected_until_white(fit: Fit, kinds: list[Kind]) -> bool:
     """Far from the optimum, a misfit that mixing could remove looks like one that nothing can, and
     tempers away the evidence for it. So it gets an untempered try, and must prove itself."""
-    unmade = [kind for kind in kinds if kind.correction.flexible and kind.name not in fit.applied]
     # Mixing would as readily whiten a hit at the wrong place, and so hide it.
-    if not unmade or fit.places_are_open or fit.temperature < fit.policy.white:
-        return
-    trial = fit.branched()
-    trial.policy, trial.temperature = replace(fit.policy, tempers=False), 1.0
-    correct(trial, [kind for kind in kinds if not kind.correction.physical])
-    left = (np.asarray(x.likelihood.innovations(x.system).whitened) for x in (fit, trial))
-    before, after = map(temperature, left)
-    if after < min(fit.policy.white, before / 2) and not suspect_kinds(trial, trial.system):
-        trial.policy, trial.temperature = fit.policy, after
-        vars(fit).update(vars(trial))
+    if fit.places_are_open or not any(kind.correction.flexible for kind in kinds):
+        return False
+    if not fit.policy.tempers or (before := fit.misfit_temperature()) < fit.policy.white:
+        return False
+    trial = fit.untempered()
+    _correct_in_detail(trial, kinds)
+    after = trial.misfit_temperature()
+    slight = temperature_of(fit.policy.white_share * fit.reading_count, trial.unfitted_entries)
+    if after > min(max(fit.policy.white, slight), before / 2) or suspect_kinds(trial, trial.system):
+        return False
+    trial.policy, trial.temperature = fit.policy, after
+    fit.adopt(trial)
+    return True
 
 
 def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
@@ -116,8 +138,7 @@ def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
     _learn_priors(fit, scale)
     if fit.static_terms:
         fit.system = with_static_terms_rescaled(fit.system, fit.static_terms)
-    correct(fit, others := [kind for kind in kinds if kind not in scale])
-    _correct_if_it_whitens(fit, others)
+    correct(fit, [kind for kind in kinds if kind not in scale])
     for _ in range(fit.policy.later_looks):
         if not fit.add_proposed_terms():
             break

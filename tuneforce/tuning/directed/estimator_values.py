@@ -1,9 +1,11 @@
 """An estimator's own values, such as a forgetting factor, once noise and priors are known."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -11,7 +13,10 @@ from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import Estimator, mean_of
-from tuneforce.systems.signals import Signals
+from tuneforce.estimators.observer import Model, Observer
+from tuneforce.estimators.optimal import filtering
+from tuneforce.pytree import pytree
+from tuneforce.systems.signals import Signals, make_signals
 from tuneforce.systems.system import System
 from tuneforce.tuning import objectives
 from tuneforce.tuning.parameters import Parameter, Point, Space
@@ -108,6 +113,39 @@ def expected_error(estimator: Estimator, system: System, signals: Signals) -> ob
     forces[: len(forces) // 32] = np.nan
     columns = tuple(range(forces.shape[1]))
     return objectives.Reference(estimator, system, signals, forces, columns)  # type: ignore[arg-type]
+
+
+@pytree
+class _SteadyError(objectives.Misfit):
+    """`expected_error` with an observer's settled gain, for a search of its own values alone."""
+
+    model: Model
+    # The smoother's, so that no filter has to settle.
+    start: Float[Array, " state+force"]
+
+    def errors(self, system: System) -> Any:
+        observer: Any = self.estimator.bound(system)
+        forces = observer.steady_forces(system, self.model, self.start, self.signals.measurements)
+        return self._less_target(forces)
+
+
+def _steady_error(observer: Observer, system: System, signals: Signals) -> tuple:
+    run, (constants, _) = filtering(system, signals), observer.start(system)
+    model, readout = constants.model, run.augmentation.readout
+    states, forces = model.input.shape
+    whole = jnp.vstack([jnp.eye(states, readout.shape[1]), readout[:forces]])
+    run = run._replace(augmentation=replace(run.augmentation, readout=whole), known=0.0)
+    smoothed = run.smoothed_mean()
+    return run.measurements, smoothed[:, states:], model, smoothed[0]
+
+
+def own_objective(estimator: Estimator, system: System, signals: Signals) -> objectives.Misfit:
+    """The expected error, by the fastest way that the estimator and the record allow."""
+    is_known = getattr(type(estimator), "steady_memory", Observer.steady_memory)
+    if is_known is Observer.steady_memory or signals.gaps:
+        return expected_error(estimator, system, signals)
+    y, *rest = compiled(_steady_error, static=(0,))(estimator, system, signals)
+    return _SteadyError(estimator, system, make_signals(np.asarray(y)), *rest)
 
 
 def _settled_loop(estimator: Estimator, system: System, samples: int) -> Array | None:

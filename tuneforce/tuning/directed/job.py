@@ -33,6 +33,8 @@ class Job:
     reference: Mapping[str, np.ndarray]
     seed: int
     progress: Progress
+    # Whether the model may be corrected beyond the values that a plan names.
+    updates: bool = True
 
     def objective(self, name: ObjectiveName, system: System, plan: Plan) -> Objective:
         arguments = self.estimator, system, self.signals

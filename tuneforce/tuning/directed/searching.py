@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from tuneforce.tuning.directed.addressing import address
 from tuneforce.tuning.directed.finished import Finished
 from tuneforce.tuning.directed.job import Job
 from tuneforce.tuning.directed.plan import ObjectiveName, Plan, check_parameters
-from tuneforce.tuning.directed.selection import default_parameters, left_out_parameters
+from tuneforce.tuning.directed.selection import default_parameters, left_out_parameters, other_parts
+from tuneforce.tuning.objectives import NegativeLogLikelihood
 from tuneforce.tuning.outcome import Tuned, search_findings
 from tuneforce.tuning.parameters import Parameter, Space
 
@@ -55,7 +57,8 @@ def fit_estimator_values(
     own = list(zip(parameters, names, strict=True))
     name: ObjectiveName = "likelihood" if job.estimator.is_optimal else "expected_error"
     job.progress("fitting the estimator's own values")
-    objective = job.objective(name, system, Plan())
+    build: Any = NegativeLogLikelihood if name == "likelihood" else estimator_values.own_objective
+    objective = build(job.estimator, system, job.signals)
     system = estimator_values.best_of_grid(objective, Space(system, parameters))
     if name == "likelihood":
         others = left_out_parameters(given, system, job.signals, parameters)
@@ -90,6 +93,8 @@ def follow_plan(
     if name == "likelihood" and plan.method != "l_curve" and not is_own:
         others = left_out_parameters(given, system, job.signals, parameters)
         parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
+        if job.updates and (parts := other_parts(given, names)):
+            parameters, names = [*parameters, *parts], [*names, *Space(system, parts).labels]
     search = _SEARCH_WORDS[plan.method]
     if not parameters:
         idle = (

@@ -1,6 +1,6 @@
 """What is searched when a plan names nothing, and what moves along with what it names."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from tuneforce.estimators.contract import Estimator
@@ -8,6 +8,7 @@ from tuneforce.systems.scales import learnable, measure_scales
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.systems.values import Parameter
+from tuneforce.tuning.automatic.model_error import open_kinds
 from tuneforce.tuning.directed.plan import Plan
 
 # The first stage has found each value's order of magnitude.
@@ -35,6 +36,19 @@ def left_out_parameters(
             if lower < upper:
                 parameters.append(replace(parameter, lower=lower, upper=upper))
     return parameters
+
+
+def other_parts(given: System, searched: Collection[str]) -> list[Parameter]:
+    """The springs, supports, masses and damping that move beside a physical value, under their priors.
+
+    Held, they would pass their errors on to it, and its interval would not show that.
+    """
+    named = [each for each in given.corrections if each.path in searched]
+    if not named or not all(each.in_own_unit for each in named):
+        return []
+    kinds = (kind for kind in open_kinds(given, None) if kind.correction.physical)
+    is_damping_named = any(each.damping.any() for each in given.modal_model.dependences)
+    return [x.parameter() for x in kinds if given.layout[x.path].labels or not is_damping_named]
 
 
 def default_parameters(

@@ -38,12 +38,13 @@ class Hessian:
 
     @property
     def _signs(self) -> np.ndarray:
-        return np.resize([1.0, -1.0], self.updates.shape[1])
+        return 1.0 - 2 * (np.arange(self.updates.shape[1]) % 2)
 
     def __matmul__(self, vector: Vector) -> Vector:
-        first, others = np.split(vector, [len(self.dense)])
-        above, own, below = self.tridiagonal * others
-        banded = own + np.roll(above, -1) + np.roll(below, 1)
+        first, others = vector[: len(self.dense)], vector[len(self.dense) :]
+        above, banded, below = self.tridiagonal * others
+        banded[:-1] += above[1:]
+        banded[1:] += below[:-1]
         updated = self.updates @ (self._signs * (vector @ self.updates))
         return np.concatenate([self.dense @ first, banded]) + updated
 
@@ -66,14 +67,13 @@ class Hessian:
     def solve(self, free: Bool[np.ndarray, " coordinate"], right: Vector) -> Vector:
         """In the free coordinates alone, by Woodbury's identity. The others get zero."""
         split, columns = len(self.dense), np.column_stack([right, self.updates]) * free[:, None]
-        first, others = np.split(free, [split])
+        first, others = free[:split], free[split:]
         dense = self.dense * (np.outer(first, first) | np.eye(split, dtype=bool))
-        banded = self.tridiagonal.copy()
-        banded[0] *= others & np.roll(others, 1)
-        banded[2] *= others & np.roll(others, -1)
         solved = np.empty_like(columns)
         solved[:split] = cho_solve(cho_factor(dense), columns[:split], check_finite=False)
-        solved[split:] = solve_banded((1, 1), banded, columns[split:], check_finite=False)
+        if len(others):
+            linked = others & np.roll(others, 1), np.ones_like(others), others & np.roll(others, -1)
+            solved[split:] = solve_banded((1, 1), self.tridiagonal * linked, columns[split:])
         inner = columns[:, 1:].T @ solved
         weights = np.linalg.solve(np.diag(self._signs) + inner[:, 1:], inner[:, 0])
         return solved[:, 0] - solved[:, 1:] @ weights
