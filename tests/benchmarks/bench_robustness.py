@@ -1,6 +1,6 @@
 """Monte Carlo samples of the shipped beam: time and peak memory, beside SciPy and statsmodels.
 
-The targets: 10,000 samples 5 times faster than the loop and in under 2 GB, and flat memory at
+The targets: 10,000 samples 12 times faster than the loop and in under 2 GB, and flat memory at
 100,000. Each run has a process of its own and no compilation cache. The loop does the same work
 on the same modal model, and its time for 10,000 samples is scaled up from fewer.
 """
@@ -20,6 +20,7 @@ from scipy import linalg, signal, stats
 from threadpoolctl import threadpool_limits
 
 from tuneforce import load_study
+from tuneforce.diagnostics import errors
 from tuneforce.study.blocks.robustness import block as robustness
 from tuneforce.study.blocks.robustness.arguments import monte_carlo_arguments
 from tuneforce.study.building.problem import prepare
@@ -113,7 +114,7 @@ def loop(count, perturb, _):
 
     nominal = state_space(model, model.mass, model.stiffness, rayleigh)[0]
     channels, filtering = response(nominal), augmented(nominal, step_s)
-    errors, start = [], time.perf_counter()
+    found, start = [], time.perf_counter()
     for _ in range(count):
         stiffness = draw(laws.stiffness, model.stiffness, laws.stiffness.size - len(model.loads))
         drawn, _ = state_space(model, draw(laws.mass, model.mass), stiffness, rayleigh)
@@ -126,18 +127,18 @@ def loop(count, perturb, _):
         estimate = smoothed(clean + noise, *filtering)
         for measure in (errors.peak_error, errors.lag_s, errors.ringing):
             measure(estimate, truth)
-        errors.append(errors.relative_error(estimate, truth)[0])
-    return time.perf_counter() - start, errors
+        found.append(errors.relative_error(estimate, truth)[0])
+    return time.perf_counter() - start, found
 
 
 def measure(method, *arguments):
     threadpool_limits(1)
-    seconds, errors = method(*arguments)
+    seconds, found = method(*arguments)
     # This process could not end while joblib's idle workers wait for more.
     for worker in multiprocessing.active_children():
         worker.terminate()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), np.median(errors)
+    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), np.median(found)
 
 
 def main():

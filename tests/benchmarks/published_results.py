@@ -267,9 +267,10 @@ REMARKS = {
     chain_truncation: "With ten modes the dual filter's error is that of the truncation, and stays "
     "without noise.",
     chain_fatigue: "The dual filter drifts with the noise, as on the chain of ten masses.",
-    chain_substructure: "The thesis's accuracy does not reproduce: the dual filter's error stays "
-    "large at a tenth of the noise. Its model holds the base's motion between samples, while the "
-    "simulated base moves smoothly.",
+    chain_substructure: "The thesis's accuracy does not reproduce. Its model holds the base's "
+    "motion between samples, and so misses the readings of a real chain by 28% without any noise. "
+    "On readings that this model makes itself, the base's displacement is 13% wrong and not 52%. "
+    "`tests/published/test_papers.py` shows both.",
     two_masses: "The traces and squared errors are of the thesis's filter in its own states; the "
     "latter are the mean of eight records.",
     beam: "The thesis's filter gets the model scaled to the first frequency. The self-tuned one "

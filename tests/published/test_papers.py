@@ -1,11 +1,13 @@
 """The papers' figures that an independent computation confirmed, on the shipped studies."""
 
+import jax
 import numpy as np
 import pytest
 
 import tuneforce
 from tests.benchmarks import published
 from tests.benchmarks.published import shipped
+from tuneforce.diagnostics.errors import relative_error
 from tuneforce.diagnostics.innovations import diagnose
 from tuneforce.kalman.model import LinearGaussian
 from tuneforce.study.blocks.variants import variant_studies
@@ -183,3 +185,14 @@ def test_the_dual_filter_drifts_by_the_noise_alone_under_the_thesis_conditions()
 def test_less_noise_does_not_cure_the_dual_filter_on_a_substructure():
     quiet = {"simulation.noise": 0.001, "sensors.*.noise_std": 0.002}
     assert dual_error("chain_substructure", "published", "base_displacement", quiet) > 0.3
+
+
+def test_the_substructure_fails_because_its_model_holds_the_base_between_samples():
+    problem = prepare(shipped("chain_substructure", "published", {"simulation.noise": 1e-9}))
+    system, real = problem.system, problem.signals.measurements
+    motions = np.column_stack([problem.reference[name] for name in system.outputs[:2]])
+    held = np.asarray(jax.jit(lambda own: own.plant().response(motions))(system))[:, :2]
+    assert relative_error(held, real) == pytest.approx(0.28, abs=0.02)
+    found = (problem.estimator.mean(system, make_signals(y))[:, :2] for y in (real, held))
+    errors = [relative_error(np.asarray(each), motions)[0] for each in found]
+    assert errors == pytest.approx([0.52, 0.13], abs=0.02)

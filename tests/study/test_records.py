@@ -1,5 +1,7 @@
 """Many records of the two masses, which SciPy simulates."""
 
+import os
+
 import numpy as np
 import pytest
 import rainflow
@@ -42,6 +44,23 @@ def test_records_add_up_skip_a_broken_file_and_resume(recorded, tmp_path):
     assert again.summary["records"]["ok"] == 3
     assert stored and stored == {path: path.stat().st_mtime_ns for path in stored}
     assert len(tuneforce.load_result(tmp_path / "out").tables["records.csv"]["file"]) == 4
+
+
+def test_a_cluster_gives_the_figures_of_this_process(recorded, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    # A worker limits the threads of its process, which here is this one.
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    values = recorded.pop("data")["values"]
+    for number in (1, 2):
+        columns = {name: number * values[name] for name in ("acc", "disp")}
+        write_table(tmp_path / f"day_{number}.csv", {"time": values["time"]} | columns)
+    study = recorded | {"data": {"files": str(tmp_path / "day_*.csv")}}
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(processes=False, **options) as cluster:
+        there = tuneforce.run(study, scheduler=cluster.scheduler_address).tables["records.csv"]
+    here = tuneforce.run(study).tables["records.csv"]
+    assert list(there["status"]) == ["ok", "ok"]
+    assert there["push_rms"] == pytest.approx(here["push_rms"])
 
 
 def test_only_a_lasting_change_of_frequency_is_reported():

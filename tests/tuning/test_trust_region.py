@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
 
 from tuneforce.errors import ComputationError
 from tuneforce.kalman.model import Innovations
 from tuneforce.tuning.curvature import information
+from tuneforce.tuning.searches.quadratic import Hessian
 from tuneforce.tuning.searches.trust_region import minimise
 
 
@@ -25,8 +28,37 @@ def test_the_minimum_equals_scipys_with_and_without_a_bound(upper):
 def test_the_right_curvature_reaches_a_stiff_minimum_in_one_step():
     factor = np.random.default_rng(0).normal(size=(6, 6)) * 10.0 ** np.arange(6)
     hessian = factor.T @ factor
-    found = minimise(lambda x: (x @ hessian @ x / 2, hessian @ x), np.ones(6), curvature=hessian)
+    model = Hessian.of(hessian)
+    found = minimise(lambda x: (x @ hessian @ x / 2, hessian @ x), np.ones(6), curvature=model)
     assert found.history[1] < 1e-12 * found.history[0]
+
+
+def test_a_value_that_is_far_off_does_not_hold_the_others_back():
+    weights, goal = np.array([1e-3, 1e4]), np.array([1e3, 0.9])
+
+    def objective(x):
+        return weights @ (x - goal) ** 2 / 2, weights * (x - goal)
+
+    found = minimise(objective, np.zeros(2), curvature=Hessian.of(np.diag(weights)), most_steps=1)
+    assert_allclose(found.point, [1, 0.9])
+
+
+@given(st.integers(0, 1000))
+def test_the_step_in_a_box_equals_scipys_bounded_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    factor, links = rng.normal(size=(4, 8)), rng.uniform(0, 3, 4)
+    diagonals = np.array(
+        [-np.r_[0, links], 1 + np.r_[0, links] + np.r_[links, 0], -np.r_[links, 0]]
+    )
+    model = Hessian.of(factor @ factor.T, diagonals)
+    for step in rng.normal(size=(3, 9)):
+        model = model.updated(step, change := 4 * (model @ step) + 0.1 * step)
+        assert_allclose(model @ step, change)
+    root = np.linalg.cholesky(np.array([model @ unit for unit in np.eye(9)]))
+    gradient, lower, upper = 5 * rng.normal(size=9), -rng.random(9), rng.random(9)
+    target = -np.linalg.solve(root, gradient)
+    expected = optimize.lsq_linear(root.T, target, (lower, upper), "bvls").x
+    assert_allclose(model.best_step(gradient, lower, upper), expected, atol=1e-8)
 
 
 def test_a_start_that_is_not_finite_is_an_error():

@@ -6,6 +6,7 @@ from scipy import signal
 
 import tuneforce
 from tuneforce.tuning.curvature import temperature
+from tuneforce.tuning.directed.selection import other_parts
 
 
 def test_only_coloured_innovations_temper_the_likelihood():
@@ -47,3 +48,30 @@ def test_rounding_the_record_moves_the_estimate_by_little_of_its_band(too_stiff)
         for each in (values, rounded)
     )
     assert np.linalg.norm(first["push"] - second["push"]) < 0.1 * np.linalg.norm(first["push_std"])
+
+
+def test_a_named_spring_leaves_its_group_and_the_other_parts_move_beside_it():
+    spring = {"direction": "rz", "stiffness": 1e6, "group": "soil"}
+    structure = {
+        "type": "frame",
+        "beam": {"length": 4, "elements": 4},
+        "sections": {"bar": {"area": 2e-3, "inertia": 1e-6, "young_modulus": 2e11, "density": 8e3}},
+        "directions": ["y", "rz"],
+        "supports": {1: "y", 5: "y"},
+        "springs": {"left": spring | {"nodes": 1}, "right": spring | {"nodes": 5}},
+        "masses": {2: 5, 3: 5},
+    }
+    named = ["structure.springs.left.stiffness", "structure.masses.2.mass"]
+    place = {"node": 3, "direction": "y"}
+    study = {"version": 1, "sample_rate_hz": 500, "structure": structure}
+    study |= {"forces": [{"name": "push", "at": place}], "tuning": {"parameters": named}}
+    study |= {"sensors": [{"name": "sag", "type": "displacement", "at": place}]}
+    system = tuneforce.build(study | {"data": {"values": {"sag": np.arange(64.0)}}}).system
+    labels = {
+        system.layout[each.path].labels[entry]
+        for each in other_parts(system, named)
+        if system.layout[each.path].labels
+        for entry in each.entries
+        if "factors" in each.path
+    }
+    assert labels == {"soil", "3"}

@@ -72,12 +72,14 @@ def run(
 ) -> None:
     """Run every block of a study, or resume an interrupted run."""
     study = _load(study_file, settings)
-    from tuneforce import runner
-    from tuneforce.report.storing import REPORT_FILE
-
     out = out or Path("results") / study.folder_name
     try:
         with progress_display() as progress:
+            # Importing JAX takes seconds.
+            progress("starting")
+            from tuneforce import runner
+            from tuneforce.report.storing import REPORT_FILE
+
             result = runner.run(
                 study, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, progress=progress
             )

@@ -56,6 +56,8 @@ class Tuned:
         objective: What the history is of.
         parameters: What the default tuning moved, with its bounds and priors.
         sources: For each draw, the source of doubt that it stands for, where that is known.
+        occam_cost: The log-likelihood less this is the logarithm of the evidence, in which the
+            default tuning's values are integrated out.
     """
 
     system: System
@@ -72,6 +74,7 @@ class Tuned:
     objective: str = "likelihood"
     parameters: tuple[Parameter, ...] = ()
     sources: tuple[str, ...] = ()
+    occam_cost: float = 0.0
 
     @classmethod
     def as_stated(cls, system: System, signals: Signals) -> Self:

@@ -67,7 +67,7 @@ def _fits(variants: dict[str, dict[str, Any]]) -> list[Part]:
     rows = [
         [
             name,
-            number(row.get("log_likelihood"), 6),
+            *(number(row.get(key), 6) for key in ("log_evidence", "log_likelihood")),
             str(len(row["learned"])),
             f"{row['seconds']} s",
         ]
@@ -75,10 +75,12 @@ def _fits(variants: dict[str, dict[str, Any]]) -> list[Part]:
         if "learned" in row
     ]
     caption = (
-        "On the same readings, the evidence is for the higher log-likelihood, if it leads by more "
-        "than a few units for each further value. Only the augmented estimator has one."
+        "On the same readings, the record favours the higher log evidence, and clearly so if it "
+        "leads by 5. That is the log-likelihood less the cost of the fitted values. Only the "
+        "augmented estimator has these."
     )
-    fits = Table(["Variant", "Log-likelihood", "Fitted values", "Run time"], rows, caption)
+    header = ["Variant", "Log evidence", "Log-likelihood", "Fitted values", "Run time"]
+    fits = Table(header, rows, caption)
     learned = [row.get("learned", {}) for row in variants.values()]
     paths = dict.fromkeys(path for own in learned for path in own)
     values = [[spoken_path(path), *(number(own.get(path)) for own in learned)] for path in paths]

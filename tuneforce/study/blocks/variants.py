@@ -121,6 +121,7 @@ class _Solver:
         row["learned"] = {each.path: each.value for each in tuned.fitted}
         if isinstance(tuned.estimator, Augmented):
             row["log_likelihood"] = Likelihood(tuned.system, tuned.signals)(tuned.system)
+            row["log_evidence"] = row["log_likelihood"] - tuned.occam_cost
         arrays = {"row": np.array(json.dumps(strict_json(row)))}
         for position, key in enumerate(solution.mean if self.keeps_series else ()):
             arrays[f"mean_{position}"] = solution.mean[key]
@@ -192,7 +193,7 @@ def _table(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
             for channel, figures in row.get("estimates", {}).items()
             for key, value in figures.items()
         }
-        | {"log_likelihood": row.get("log_likelihood") or np.nan}
+        | {key: row.get(key) or np.nan for key in ("log_likelihood", "log_evidence")}
         for name, row in rows.items()
     ]
     columns = dict.fromkeys(column for row in flat for column in row)

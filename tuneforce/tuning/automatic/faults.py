@@ -17,7 +17,7 @@ from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.alignment import realignments
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind, open_kinds
-from tuneforce.tuning.automatic.score_tests import beyond, joint_test, passing
+from tuneforce.tuning.automatic.score_tests import beyond, joint_test, passing, share_replaced
 from tuneforce.tuning.automatic.stages import correct
 
 FAULTS: tuple[type[Fault], ...] = (Gain, Offset, Drift, HighPass, Delay, Hum, AmbientLoad)
@@ -35,6 +35,8 @@ def _gains_for_mode_shapes(fit: Fit, inspection: Inspection) -> list[Fault]:
     # The corrections of single parts may have bent along, and then fit nothing on their own.
     uneven = [k for k in fit.kinds if k.name in fit.applied and len(k.entries) > 1]
     for kinds in (uneven, bent) if len(uneven) > len(bent) else (bent,):
+        if share_replaced(fit, kinds, paths) < fit.policy.replaced_share:
+            continue
         rival = fit.exchanged(kinds, starts)
         if rival.evidence >= fit.evidence + fit.policy.support:
             return [Gain(rival.system.numbers(paths), sensors=tuple(names))]
@@ -61,8 +63,12 @@ def _tests(
     lookalikes = block_diag(*(fault.lookalikes(inspection, found) for fault, found in own.items()))
     least = fit.policy.support + share * fit.reading_count / 2
 
+    # Under a stated noise, a wrong model leaves innovations in which any shape explains a lot.
+    excess = max(float(np.sum(inspection.whitened**2)) / fit.reading_count, 1.0)
+
     def beside(kinds: Sequence[Kind]) -> dict[int, ScoreTest]:
         joint = joint_test(fit, signatures, kinds, inspection.slopes)
+        joint = ScoreTest(joint.signatures, joint.score / excess, joint.information / excess)
         return passing(beyond(joint, lookalikes), owners, least)
 
     # The corrections that have not been examined yet are dear, so they only confirm.

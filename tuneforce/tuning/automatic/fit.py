@@ -51,6 +51,8 @@ class Fit:
     ) -> None:
         self.stated, signals = stated, signals.aligned(system.shifts)
         self._expansion: Expansion | None = None
+        # The log-likelihood at which the oldest of its sensitivities were taken.
+        self._expanded_at = -np.inf
         self.open_forces = {force.name for force in system.unknown_forces if not force.prior}
         self.seeks_hits, self.causal, self.policy = signals.envelope is None, causal, policy
         self.learns_envelope = self.seeks_hits or signals.envelope_is_start
@@ -117,19 +119,27 @@ class Fit:
         return self._expansion
 
     @property
-    def evidence(self) -> float:
-        """The logarithm of the record's density with the values integrated out, by Laplace.
+    def occam_cost(self) -> float:
+        """What integrating the values out takes from the log-likelihood, by Laplace.
 
-        It is taken in the signals' own scale, so that a few more gaps hardly change it. The
-        variances' priors are too vague to integrate over, so each of them has a fixed price.
+        The variances' priors are too vague to integrate over, so each of them has a fixed price.
         """
-        counts, space = np.sum(~np.isnan(np.asarray(self.signals.measurements)), axis=0), self.space
+        space = self.space
         own = space.owner >= len(self.variances)
         std, departure = space.prior_precision[own] ** -0.5, (space.start - space.prior_mean)[own]
         information = self.expansion.information_for(space)[np.ix_(own, own)] * np.outer(std, std)
         cost = np.sum((departure / std) ** 2) + np.linalg.slogdet(np.eye(len(std)) + information)[1]
-        density = self.likelihood(self.system) + counts @ np.log(self.scales.noise_std)
-        return density - cost / 2 - self.policy.value_price * np.sum(~own)
+        return float(cost / 2 + self.policy.value_price * np.sum(~own))
+
+    @property
+    def evidence(self) -> float:
+        """The logarithm of the record's density with the values integrated out.
+
+        It is taken in the signals' own scale, so that a few more gaps hardly change it.
+        """
+        counts = np.sum(~np.isnan(np.asarray(self.signals.measurements)), axis=0)
+        scale = counts @ np.log(self.scales.noise_std)
+        return float(self.likelihood(self.system) + scale - self.occam_cost)
 
     def branched(self) -> Self:
         """A copy on which to try something."""
@@ -209,10 +219,18 @@ class Fit:
             if self.converged:
                 break
 
+    def _expanded(self, parameters: list[Parameter]) -> Expansion:
+        """Sensitivities stay valid until the fit has gained much, so only new ones are taken."""
+        now, known = self.likelihood(self.system), self._expansion
+        is_near = abs(now - self._expanded_at) < self.policy.settled_gain
+        if not (is_near and known and known.space.system.layout == self.system.layout):
+            known, self._expanded_at = None, now
+        return expand(self.likelihood, self.system, parameters, known)
+
     def weigh(self, rounds: int = 1) -> None:
         """Take the curvature here, and with it the evidence for each kind of correction."""
         examined = [*self.variances, *(kind.parameter() for kind in self.kinds)]
-        self._expansion = expand(self.likelihood, self.system, examined)
+        self._expansion = self._expanded(examined)
         if self.policy.tempers:
             whitened = np.asarray(self.likelihood.innovations(self.system).whitened)
             spreads = [1.0] * len(self.variances) + [max(k.spread, k.typical) for k in self.kinds]

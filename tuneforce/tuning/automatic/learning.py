@@ -144,6 +144,7 @@ def learn(
         notes=explanation.notes(fit, pruned, signals, update),
         findings=explanation.findings(fit, pruned, update),
         parameters=tuple(parameters.values()),
+        occam_cost=fit.occam_cost,
     )
 
 

@@ -71,7 +71,9 @@ class Kind:
 
     def parameter(self, entries: Sequence[int] | None = None) -> Parameter:
         chosen = tuple(self.entries[: self.fitted] if entries is None else entries)
-        most, spread = self.correction.largest, self.spread / self.temperature**0.5
+        # A part that is held back leaves more misfit, which would hold it back further.
+        held_back = 1.0 if self.correction.physical else self.temperature**0.5
+        most, spread = self.correction.largest, self.spread / held_back
         least = 0.0 if self.correction.one_sided else most and 1 / most
         return Parameter(self.path, least, most, spread, self.neutral, chosen)
 

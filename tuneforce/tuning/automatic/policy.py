@@ -9,8 +9,10 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Policy:
     # -- Searching --
-    # A round that gains less than this leaves its curvature valid, and is the last.
+    # A round that gains less than this, or than this share of what its stage has gained, leaves its
+    # curvature valid and is the last.
     settled_gain: float = 30.0
+    settled_share: float = 0.03
     # A search that gains less than this per reading is not worth going on with.
     immaterial_gain: float = 3e-5
     # Light damping leaves many local optima along the frequencies, so the overall stiffness is
@@ -59,6 +61,8 @@ class Policy:
     poor_fit: float = 0.08
     # and are taken if they gain this much per sample.
     alignment_share: float = 0.1
+    # Gains are fitted in place of bent mode shapes only if they could explain this share of those.
+    replaced_share: float = 0.3
     # What a further value must gain, where two whole fits are compared.
     value_price: float = 3.0
     # Each round of new faults starts the fit afresh. How many there may be.

@@ -56,6 +56,23 @@ def joint_test(
     )
 
 
+def share_replaced(fit: Fit, kinds: Sequence[Kind], paths: Sequence[str]) -> float:
+    """Of what these corrections explain, how much those further values could, to second order."""
+    own, further = fit.space, [Parameter(path) for path in paths]
+    expansion = expand(fit.likelihood, fit.system, [*own.parameters, *further], fit.expansion)
+    space, labels = expansion.space, Space(fit.system, [x.parameter() for x in kinds]).labels
+    H, dropped = expansion.information, np.isin(space.labels, labels)
+    pull = H[:, dropped] @ space.start[dropped]
+
+    def loss(free: np.ndarray) -> float:
+        cov = covariance(
+            H[np.ix_(free, free)] + np.diag(np.maximum(space.prior_precision[free], 1))
+        )
+        return float(space.start[dropped] @ pull[dropped] - pull[free] @ cov @ pull[free])
+
+    return 1 - loss(~dropped) / max(loss(~dropped & (np.arange(len(space)) < len(own))), 1e-300)
+
+
 def beyond(test: ScoreTest, lookalikes: np.ndarray) -> ScoreTest:
     """With any amount of these combinations of the signatures put down to something else."""
     reach = test.information @ lookalikes

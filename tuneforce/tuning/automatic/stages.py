@@ -17,8 +17,10 @@ _MODEL = "Correcting the model"
 
 
 def _settle(fit: Fit, stage: str) -> None:
+    total = 0.0
     for _ in range(2 if fit.likelihood.is_large else 3):
-        if fit.fit_all(stage) < fit.policy.settled_gain:
+        total += (gain := fit.fit_all(stage))
+        if gain < max(fit.policy.settled_gain, fit.policy.settled_share * total):
             break
 
 

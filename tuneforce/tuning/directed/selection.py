@@ -39,7 +39,7 @@ def left_out_parameters(
 
 
 def other_parts(given: System, searched: Collection[str]) -> list[Parameter]:
-    """The springs, supports, masses and damping that move beside a physical value, under their priors.
+    """The springs, supports, masses and damping that move beside a physical value.
 
     Held, they would pass their errors on to it, and its interval would not show that.
     """

@@ -80,18 +80,23 @@ def minimise(
         kept = tuple(history[:count])
         return Minimum(places[count - 1], kept[-1], bool(converged), kept, bool(broke_down))
 
+    def best_step(reach: float) -> Vector:
+        box = np.maximum(lower - now.place, -reach), np.minimum(upper - now.place, reach)
+        return hessian.best_step(now.gradient, *box)
+
     while len(history) <= most_steps:
         promises, met_wall = [], False
         for _ in range(_MOST_REFUSALS):
-            box = np.maximum(lower - now.place, -radius), np.minimum(upper - now.place, radius)
-            step = hessian.best_step(now.gradient, *box)
+            step = best_step(radius)
             promises.append(hessian.gain(now.gradient, step))
             if radius == _RADIUS and 0 <= promises[0] <= tolerance / _PATIENCE**2:
                 return ended(True)
             if (trial := evaluated(now.place + step)).is_finite and trial.value < now.value:
                 break
             radius, met_wall = float(abs(step).max()) / 4, met_wall or not trial.is_finite
-        is_flat = promises[0] <= max(tolerance, _UNRESOLVED * (abs(now.value) + 1))
+        # A wall shrinks the region until any slope looks flat in it.
+        promise = hessian.gain(now.gradient, best_step(_RADIUS)) if met_wall else promises[0]
+        is_flat = promise <= max(tolerance, _UNRESOLVED * (abs(now.value) + 1))
         if not (trial.is_finite and trial.value < now.value):
             return ended(is_flat, not is_flat)
         if now.value - trial.value < 0.25 * promises[-1]:
