@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from tuneforce.compilation import side_by_side
@@ -69,14 +69,15 @@ def information(innovations: Callable[[Vector], Innovations], point: Vector) -> 
     return products(rows, rows)
 
 
-def temperature(whitened: Float[np.ndarray, "time sensor"], unfitted: int = 0) -> float:
+def temperature(whitened: Float[ArrayLike, "time sensor"], unfitted: int = 0) -> float:
     """By how much the likelihood overstates what a record proves: 1 where the model is right.
 
     Coloured innovations show a misfit that no value can remove. As much of it, per pattern, must
     have gone into each value that could, beside the one unit of χ² that noise puts there. Each
     entry that is known to be wrong but was left `unfitted` is one pattern more.
     """
-    whitened = np.asarray(whitened)[:, np.any(whitened, axis=0)]
+    whitened = np.asarray(whitened)
+    whitened = whitened[:, whitened.any(axis=0)]
     length, squares, count = (
         len(whitened),
         np.sum(whitened**2, axis=0),

@@ -222,7 +222,8 @@ class Fit:
     def _expanded(self, parameters: list[Parameter]) -> Expansion:
         """Sensitivities stay valid until the fit has gained much, so only new ones are taken."""
         now, known = self.likelihood(self.system), self._expansion
-        is_near = abs(now - self._expanded_at) < self.policy.settled_gain
+        slack = self.policy.stale_share * self.reading_count * self.likelihood.is_large
+        is_near = abs(now - self._expanded_at) < max(self.policy.settled_gain, slack)
         if not (is_near and known and known.space.system.layout == self.system.layout):
             known, self._expanded_at = None, now
         return expand(self.likelihood, self.system, parameters, known)

@@ -13,6 +13,8 @@ class Policy:
     # curvature valid and is the last.
     settled_gain: float = 30.0
     settled_share: float = 0.03
+    # In a large model a curvature is dear, and serves until the fit has gained this per reading.
+    stale_share: float = 0.03
     # A search that gains less than this per reading is not worth going on with.
     immaterial_gain: float = 3e-5
     # Light damping leaves many local optima along the frequencies, so the overall stiffness is

@@ -113,7 +113,7 @@ def _correct_in_detail(fit: Fit, kinds: list[Kind]) -> None:
             for kind in flexible(fit.kinds)
         ]
     )
-    fit.fit_all(_MODEL)
+    _settle(fit, _MODEL)
 
 
 def _corrected_until_white(fit: Fit, kinds: list[Kind]) -> bool:
