@@ -8,7 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
 
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import Estimator, on_record
@@ -26,7 +29,7 @@ MOST_SAMPLES, _MOST_SENSORS = 2**13, 16
 class Survey(NamedTuple):
     """The columns of `mean` and `std` are the outputs, and then what each sensor should read.
 
-    `std` leaves out what hits and gaps add.
+    `std` leaves out what hits and gaps add. It costs ten times the rest, and is NaN unless wanted.
     """
 
     mean: Any
@@ -34,12 +37,17 @@ class Survey(NamedTuple):
     whitened: Any
 
 
-def _survey(_: Estimator, system: System, signals: Signals) -> Survey:
+def _survey(_: Estimator, task: tuple[System, Array], signals: Signals) -> Survey:
+    system, with_std = task
     run = filtering(system, signals)
-    arguments = run.augmentation.readout, len(signals), run.conditions.excess_cov, signals.length
-    std = jnp.sqrt(smoothed_variances(run.steady, *arguments))
+    readout, excess_cov = run.augmentation.readout, run.conditions.excess_cov
+    variance = jax.lax.cond(
+        with_std,
+        lambda: smoothed_variances(run.steady, readout, len(signals), excess_cov, signals.length),
+        lambda: jnp.full((len(signals), len(readout)), jnp.nan),
+    )
     mean, whitened = run.smoothed_with_innovations()
-    return Survey(mean, std, whitened)
+    return Survey(mean, jnp.sqrt(variance), whitened)
 
 
 def echoing(system: System) -> System:
@@ -47,10 +55,15 @@ def echoing(system: System) -> System:
     return echoing_readings(with_channels(system, system.sensors, channels))
 
 
-def surveying(system: System, signals: Signals) -> Callable[[System], Survey]:
+def surveying(system: System, signals: Signals) -> Callable[..., Survey]:
     """For systems that differ from this one in their values alone. The record must be aligned."""
     wider, run = echoing(system), on_record(_survey, Augmented(), signals)
-    return lambda other: run(replace(wider, values=other.values))
+
+    def survey(other: System, with_std: bool = False) -> Any:
+        task: Any = replace(wider, values=other.values), np.array(with_std)
+        return run(task)
+
+    return survey
 
 
 def suits(estimator: Estimator, system: System, signals: Signals) -> bool:

@@ -78,7 +78,7 @@ def _estimates(estimator: Estimator, system: System, signals: Signals) -> Callab
     if not (is_steady and survey.suits(estimator, system, signals)):
         return on_record(estimate_of, estimator, signals, is_large(system, signals))
     run = survey.surveying(system, signals)
-    return lambda other: Estimate(*(x[:, : len(system.outputs)] for x in run(other)[:2]))
+    return lambda other: Estimate(*(x[:, : len(system.outputs)] for x in run(other, True)[:2]))
 
 
 def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Outputs]:

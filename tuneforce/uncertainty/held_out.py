@@ -12,7 +12,6 @@ from tuneforce.estimators.contract import estimate_of, on_record
 from tuneforce.estimators.survey import MOST_SAMPLES, Survey, echoing, surveying
 from tuneforce.kalman.model import BLOCK
 from tuneforce.systems.signals import Signals
-from tuneforce.systems.system import System
 from tuneforce.tuning.outcome import NEARBY, Tuned
 
 LEAST_COVERAGE = 0.85
@@ -55,12 +54,12 @@ def held_out_predictions(tuned: Tuned) -> dict[str, Prediction]:
 
 
 def _prediction(
-    tuned: Tuned, signals: Signals, run: Callable[[System], Survey], name: str, readings: np.ndarray
+    tuned: Tuned, signals: Signals, run: Callable[..., Survey], name: str, readings: np.ndarray
 ) -> Prediction:
     system, path, present = tuned.system, f"sensors.{name}.noise_std", ~np.isnan(readings)
     size, column = _rms(readings[present]), system.sensors.index(name) - len(system.sensors)
     muted = system.with_values({path: _MUTED * size})
-    predicted = run(muted)
+    predicted = run(muted, with_std=True)
     mean, noise = predicted.mean[:, column], system.value(path) ** 2
 
     def judged(variance: np.ndarray) -> Prediction:

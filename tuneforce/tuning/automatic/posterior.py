@@ -114,7 +114,9 @@ def climb(
         np.concatenate([space.start, first_levels]),
         np.concatenate([space.lower, first_levels - _LEVEL_RANGE]),
         np.concatenate([space.upper, first_levels + _LEVEL_RANGE]),
-        curvature=Hessian.of(information + np.diag(caution), levels.curvature() if levels else None),
+        curvature=Hessian.of(
+            information + np.diag(caution), levels.curvature() if levels else None
+        ),
         most_steps=most_steps,
         tolerance=tolerance,
         on_step=on_step,

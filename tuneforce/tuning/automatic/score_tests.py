@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.systems.components.fault import ScoreTest, Signature
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind
@@ -31,14 +32,18 @@ def joint_test(
     columns = [system.sensors.index(each.sensor) for each in series]
     changes = np.array([each.change for each in series]).reshape(len(series), len(readings))
     own = np.zeros((len(series), len(series)))
-    for number, (each, column) in enumerate(zip(series, columns, strict=True)):
+
+    def without(number: int) -> tuple[np.ndarray, np.ndarray]:
         # A fault adds to the prediction, as if it were taken off the readings.
         moved = readings.copy()
-        moved[:, column] -= each.prior_std * changes[number]
-        whitened, pull = likelihood.with_readings(moved).innovations_and_slopes(system)
-        rows[number, : readings.size] = np.ravel(whitened - base.whitened) / each.prior_std
+        moved[:, columns[number]] -= series[number].prior_std * changes[number]
+        return likelihood.with_readings(moved).innovations_and_slopes(system)
+
+    for number, (whitened, pull) in enumerate(side_by_side(without, range(len(series)))):
+        size = series[number].prior_std
+        rows[number, : readings.size] = np.ravel(whitened - base.whitened) / size
         # The innovations lack what the start and the hits have taken up, and the slopes do not.
-        own[number] = np.sum((pull - slopes).T[columns] * changes, axis=1) / each.prior_std
+        own[number] = np.sum((pull - slopes).T[columns] * changes, axis=1) / size
     cross = products(expansion.sensitivities, rows)
     information = np.block([[expansion.information, cross], [cross.T, (own + own.T) / 2]])
     score = np.append(expansion.gradient, -np.sum(slopes.T[columns] * changes, axis=1))

@@ -101,6 +101,7 @@ def _correct_in_detail(fit: Fit, kinds: list[Kind]) -> None:
     fit.weigh()
     if all(kind.is_slight for kind in flexible(fit.kinds)):
         fit.climb_all(_MODEL)
+        _settle(fit, _MODEL)
         return
     fit.examine(flexible(kinds))
     fit.fit_all(_MODEL, tolerance=2.0)
@@ -150,3 +151,4 @@ def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
         fit.withdraw_unsupported(_MODEL)
     if not (fit.converged or fit.broke_down):
         fit.climb(_MODEL, fit.space, fit.expansion.information_for(fit.space), 100, 1.0)
+    fit.temperature = min(fit.temperature, fit.misfit_temperature())
