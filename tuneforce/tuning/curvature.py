@@ -18,8 +18,8 @@ DRAWS = 40
 WIDEST_LOG_SPREAD = 0.3
 _STEP = 1e-5
 _LAGS = 40
-# What no value can explain is taken to be spread over about so many independent patterns.
-_MISFIT_PATTERNS = 30.0
+# What no value can explain is taken to be spread over at least so many independent patterns.
+_FEWEST_PATTERNS = 30
 
 
 def sensitivities(
@@ -69,12 +69,12 @@ def information(innovations: Callable[[Vector], Innovations], point: Vector) -> 
     return products(rows, rows)
 
 
-def temperature(whitened: Float[ArrayLike, "time sensor"], unfitted: int = 0) -> float:
+def temperature(whitened: Float[ArrayLike, "time sensor"], residues: int = 0) -> float:
     """By how much the likelihood overstates what a record proves: 1 where the model is right.
 
     Coloured innovations show a misfit that no value can remove. As much of it, per pattern, must
-    have gone into each value that could, beside the one unit of χ² that noise puts there. Each
-    entry that is known to be wrong but was left `unfitted` is one pattern more.
+    have gone into each value that could, beside the one unit of χ² that noise puts there. A model
+    has a pattern for each of its `residues`, which is one mode as one sensor sees it.
     """
     whitened = np.asarray(whitened)
     whitened = whitened[:, whitened.any(axis=0)]
@@ -93,12 +93,12 @@ def temperature(whitened: Float[ArrayLike, "time sensor"], unfitted: int = 0) ->
         excess += np.sum(products[spreads > 0] ** 2 / spreads[spreads > 0] - 1)
         terms += int(np.count_nonzero(spreads))
     # Chance alone gives χ² a variance of twice its terms.
-    return temperature_of(max(excess - 2 * np.sqrt(2 * terms), 0.0), unfitted)
+    return temperature_of(max(excess - 2 * np.sqrt(2 * terms), 0.0), residues)
 
 
-def temperature_of(misfit: float, unfitted: int = 0) -> float:
+def temperature_of(misfit: float, residues: int = 0) -> float:
     """Where this much of the innovations' sum of squares could have been predicted."""
-    return 1 + misfit / (_MISFIT_PATTERNS + unfitted)
+    return 1 + misfit / max(_FEWEST_PATTERNS, residues)
 
 
 def covariance(precision: Matrix) -> Matrix:

@@ -91,9 +91,8 @@ class Fit:
         return int(np.sum(~np.isnan(self.signals.measurements)))
 
     @property
-    def unfitted_entries(self) -> int:
-        """Of the corrections that are being made."""
-        return sum(len(x.entries) - x.fitted for x in self.kinds if x.name in self.applied)
+    def residues(self) -> int:
+        return len(self.system.sensors) * len(self.system.structure.eigenvalues)
 
     @property
     def variances(self) -> list[Parameter]:
@@ -158,7 +157,7 @@ class Fit:
 
     def misfit_temperature(self) -> float:
         """Of the innovations as they are, and not as a further step would leave them."""
-        return temperature(self.likelihood.innovations(self.system).whitened, self.unfitted_entries)
+        return temperature(self.likelihood.innovations(self.system).whitened, self.residues)
 
     def refitted(self, readings: np.ndarray) -> float:
         """The log-likelihood of other readings after a rough fit."""
@@ -236,9 +235,7 @@ class Fit:
             whitened = np.asarray(self.likelihood.innovations(self.system).whitened)
             spreads = [1.0] * len(self.variances) + [max(k.spread, k.typical) for k in self.kinds]
             precision = np.array(spreads)[self.expansion.space.owner] ** -2.0
-            self.temperature = temperature_at(
-                self.expansion, whitened, precision, self.unfitted_entries
-            )
+            self.temperature = temperature_at(self.expansion, whitened, precision, self.residues)
         arguments = self.expansion, self.policy, self.temperature
         for _ in range(rounds):
             self.kinds = weigh(self.system, self.variances, self.kinds, *arguments)
@@ -275,6 +272,17 @@ class Fit:
             values[self.system.layout.find(kind.path)[1].start + np.array(kind.entries)] = np.nan
         self.system = replace(self.system, values=values)  # type: ignore[arg-type]
         self.climb(stage, self.space, H[:split, :split], 30, 1.0)
+
+    def reconsider(self, stage: str) -> None:
+        """The evidence was weighed under the misfit that all examined corrections would leave.
+        Those that stay must hold up under the misfit that they really leave."""
+        if self.applied and (left := self.misfit_temperature()) > 2 * self.temperature:
+            strict = weigh(
+                self.system, self.variances, self.kinds, self.expansion, self.policy, left
+            )
+            pairs = zip(self.kinds, strict, strict=True)
+            self.kinds = [replace(kind, supported=again.supported) for kind, again in pairs]
+            self.withdraw_unsupported(stage)
 
     def scan(self, kinds: list[Kind]) -> None:
         steps = np.linspace(-self.policy.scan_reach, self.policy.scan_reach, _SCAN_POINTS)

@@ -42,13 +42,13 @@ class Expansion(NamedTuple):
 
 
 def temperature_at(
-    expansion: Expansion, whitened: np.ndarray, precision: Vector, unfitted: int
+    expansion: Expansion, whitened: np.ndarray, precision: Vector, residues: int
 ) -> float:
     """Of the misfit that would be left after a full step in all the examined values."""
     step = covariance(expansion.information + np.diag(precision)) @ expansion.gradient
     change = step.astype(np.float32) @ expansion.sensitivities[:, : whitened.size]
     return min(
-        temperature(x, unfitted) for x in (whitened, whitened + change.reshape(whitened.shape))
+        temperature(x, residues) for x in (whitened, whitened + change.reshape(whitened.shape))
     )
 
 

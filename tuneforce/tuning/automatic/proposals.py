@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import replace
 from itertools import chain, zip_longest
 from typing import TYPE_CHECKING
 
@@ -42,8 +41,6 @@ def proposed_terms(
     system, signals, likelihood, policy = fit.system, fit.signals, fit.likelihood, fit.policy
     names = [force.name for force in system.unknown_forces]
     scores = dict(zip(names, likelihood.force_scores(system).T, strict=True))
-    # A misfit that no value can remove shows in the scores too.
-    policy = replace(policy, hit_score=policy.hit_score * fit.temperature**0.5)
     has_hits = {term.force for term in system.enveloped_terms}
     found = {
         name: find_hits(scores[name], policy)

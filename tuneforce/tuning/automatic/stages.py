@@ -128,7 +128,7 @@ def _corrected_until_white(fit: Fit, kinds: list[Kind]) -> bool:
     trial = fit.untempered()
     _correct_in_detail(trial, kinds)
     after = trial.misfit_temperature()
-    slight = temperature_of(fit.policy.white_share * fit.reading_count, trial.unfitted_entries)
+    slight = temperature_of(fit.policy.white_share * fit.reading_count, trial.residues)
     if after > min(max(fit.policy.white, slight), before / 2) or suspect_kinds(trial, trial.system):
         return False
     trial.policy, trial.temperature = fit.policy, after
@@ -149,6 +149,7 @@ def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
         _settle(fit, _TERMS)
     if fit.policy.withdraws:
         fit.withdraw_unsupported(_MODEL)
+        fit.reconsider(_MODEL)
     if not (fit.converged or fit.broke_down):
         fit.climb(_MODEL, fit.space, fit.expansion.information_for(fit.space), 100, 1.0)
     fit.temperature = min(fit.temperature, fit.misfit_temperature())
