@@ -56,8 +56,13 @@ def stream_rows(result, total):
     yield "Blocks of 10,000", f"{rate:,.0f} samples/s", "over 500,000"
     steps_us = 1e6 * np.array([seconds(stream.push, row) for row in gappy[:2000]])
     yield "One sample, a gap in every 100", f"{np.median(steps_us):.0f} µs", ""
+    first, *later = (len(block) / seconds(stream.push, gappy) for _ in range(10))
+    yield "First block, a gap in every 100", f"{first:,.0f} samples/s", ""
+    yield "Later blocks, a gap in every 100", f"{np.median(later):,.0f} samples/s", "over 300,000"
+    gappy = block.copy()
+    gappy[np.random.default_rng(0).random(len(block)) < 0.01, 0] = np.nan
     rate = len(block) / seconds(stream.push, gappy)
-    yield "Blocks, a gap in every 100", f"{rate:,.0f} samples/s", ""
+    yield "Blocks, as many gaps at random", f"{rate:,.0f} samples/s", ""
 
     durations, memory_mb = [], []
     for _ in range(total // len(block)):

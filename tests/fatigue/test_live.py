@@ -40,3 +40,18 @@ def test_any_blocks_equal_the_run_through_gaps_and_settling(estimator):
         assert settled[799] and settled[-1]
         assert size == 800 or not settled[1810]
     assert (expected.std[904] > expected.std[899]).all()
+
+
+def test_gaps_that_repeat_settle_too_and_another_gap_ends_that():
+    estimator, system = Augmented(smooth=False), oscillator()
+    samples = np.random.default_rng(0).normal(size=(3200, 3))
+    samples[3::7, 0] = samples[2500, 1] = np.nan
+    signals = make_signals(samples[:, :2], samples[:, 2:])
+    expected = jax.device_get(compiled(estimator.estimate)(system, signals))
+    live = LiveFilter(estimator, system)
+    found = [live.run(block) for block in np.split(samples[:2400], [1503, 1506])]
+    found += [live.step(row) for row in samples[2400:2490]]
+    assert live.is_settled
+    found.append(live.run(samples[2490:]))
+    np.testing.assert_allclose(np.vstack([e.mean for e in found]), expected.mean, atol=1e-9)
+    np.testing.assert_allclose(np.vstack([e.std for e in found]), expected.std, rtol=1e-9)

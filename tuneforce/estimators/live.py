@@ -2,7 +2,8 @@
 
 An estimator's state has two parts. Its vectors are linear in the samples. The rest, covariances
 and gains, depends only on which samples were missing. Once that rest stops changing, the step is
-a constant matrix, which is found by differentiating it.
+a constant matrix, which is found by differentiating it. Where the gaps repeat, as with a slow
+channel, the matrices repeat with them.
 """
 
 import math
@@ -17,12 +18,13 @@ from jaxtyping import Array, Float
 from tuneforce.compilation import compiled
 from tuneforce.errors import ComputationError
 from tuneforce.estimators.contract import Estimate, Estimator
-from tuneforce.estimators.settled import Settled, block_matrix
+from tuneforce.estimators.settled import Settled
 from tuneforce.systems.system import System
 
 # The full step is compiled once, for up to this many samples.
 _CHUNK = 64
 # The gains have settled when they change by less than this share over so many samples.
+# Gaps that repeat twice within them count as periodic.
 _SETTLED_CHANGE, _SETTLED_OVER = 1e-11, 256
 
 Vector = Float[np.ndarray, " value"]
@@ -88,13 +90,18 @@ def _steps(
 
 
 def _frozen(form: _Form, constants: Any, means: Array, gains: Array, missing: Array) -> tuple:
-    def step(both: Array) -> tuple[Array, Array]:
+    def step(both: Array) -> tuple[Array, tuple]:
         sample = jnp.where(missing, jnp.nan, both[len(means) :])
-        following, _, (mean, std) = _step(form, constants, both[: len(means)], gains, sample)
-        return jnp.concatenate([following, mean]), std
+        following, later, (mean, std) = _step(form, constants, both[: len(means)], gains, sample)
+        return jnp.concatenate([following, mean]), (std, later)
 
-    matrix, std = jax.jacfwd(step, has_aux=True)(jnp.zeros(len(means) + len(missing)))
-    return matrix, block_matrix(matrix, len(means)), std
+    return jax.jacfwd(step, has_aux=True)(jnp.zeros(len(means) + len(missing)))
+
+
+def _period(missing: np.ndarray) -> int | None:
+    codes = np.packbits(missing, axis=1)
+    shifts = range(1, len(codes) // 2 + 1)
+    return next((n for n in shifts if codes[n:].tobytes() == codes[:-n].tobytes()), None)
 
 
 def _is_unchanged(before: np.ndarray, now: np.ndarray) -> bool:
@@ -122,12 +129,13 @@ class LiveFilter:
         self.resume(*self.first_state)
         # Compile now, so that no live sample waits for it.
         self._full_steps(np.zeros((1, self._width)))
-        self._frozen()
+        self._frozen(np.zeros((1, self._width), dtype=bool))
         self.resume(*self.first_state)
 
     @property
     def state(self) -> tuple[Vector, Vector]:
-        return self._means, self._gains
+        settled = self._settled
+        return self._means, self._gains if settled is None else settled.gains[self._phase]
 
     @property
     def is_settled(self) -> bool:
@@ -136,39 +144,45 @@ class LiveFilter:
     def resume(self, means: Vector, gains: Vector) -> None:
         self._means, self._gains = means, gains
         self._settled: Settled | None = None
-        # Which inputs the latest samples lacked, for how long, and the gains and band before that.
-        self._missing, self._alike = np.zeros(self._width, dtype=bool), 0
+        self._phase = 0
+        # The gains and band when they were last looked at, which inputs the samples have lacked
+        # since, and how many more come before the next look.
         self._earlier: tuple[Vector, Vector] | None = None
+        self._missing, self._due = list[np.ndarray](), _SETTLED_OVER
 
     def step(self, sample: Float[np.ndarray, " input"]) -> Estimate:
-        missing = np.isnan(sample)
-        if self._settled is None or missing.tobytes() != self._missing.tobytes():
+        missing, settled, phase = np.isnan(sample), self._settled, self._phase
+        if settled is None or missing.tobytes() != settled.missing[phase].tobytes():
             mean, std = self._full_steps(sample[None])
             return Estimate(mean[0], std[0])
-        self._means, mean = self._settled.step(self._means, np.where(missing, 0.0, sample))
-        return Estimate(mean, self._settled.std.copy())  # type: ignore[arg-type]
+        self._means, mean = settled.step(self._means, np.where(missing, 0.0, sample), phase)
+        self._phase = (phase + 1) % len(settled.missing)
+        return Estimate(mean, settled.std[phase].copy())  # type: ignore[arg-type]
 
     def run(self, samples: Float[np.ndarray, "time input"]) -> Estimate:
         mean, std = np.empty((2, len(samples), self._outputs))
         done = 0
         while done < len(samples):
-            count = self._settled_rows(samples[done:])
-            rows = slice(done, done + (count or _CHUNK))
-            if self._settled is not None and count:
-                present = np.where(self._missing, 0.0, samples[rows])
-                self._means, mean[rows] = self._settled.run(self._means, present)
-                std[rows] = self._settled.std
-            else:
-                mean[rows], std[rows] = self._full_steps(samples[rows])
-            done = rows.stop
+            # Few enough to stay in cache.
+            found = self._settled_steps(samples[done : done + 4096])
+            found = found or self._full_steps(samples[done : done + min(_CHUNK, self._due)])
+            rows = slice(done, done := done + len(found[0]))
+            mean[rows], std[rows] = found
         return Estimate(mean, std)  # type: ignore[arg-type]
 
-    def _settled_rows(self, samples: np.ndarray) -> int:
-        """How many of the next samples the settled filter takes; few enough to stay in cache."""
-        if self._settled is None:
-            return 0
-        differs = np.isnan(samples[:4096]) != self._missing
-        return int(differs.any(axis=1).argmax()) if differs.any() else len(differs)
+    def _settled_steps(self, samples: np.ndarray) -> tuple[Any, Any] | None:
+        """For as long as the samples lack what the settled filter expects them to."""
+        if (settled := self._settled) is None:
+            return None
+        period, missing = len(settled.missing), np.isnan(samples)
+        phases = (self._phase + np.arange(len(samples))) % period if period > 1 else slice(None)
+        differs = missing != settled.missing[phases]
+        if not (count := int(differs.any(axis=1).argmax()) if differs.any() else len(samples)):
+            return None
+        present = np.where(missing[:count], 0.0, samples[:count])
+        self._means, mean = settled.run(self._means, present, self._phase)
+        self._phase = (self._phase + count) % period
+        return mean, settled.std[phases][:count]
 
     def _full_steps(self, samples: np.ndarray) -> tuple[Any, Any]:
         chunk = np.zeros((_CHUNK, self._width))
@@ -187,22 +201,25 @@ class LiveFilter:
         return rows[:, 0], rows[:, 1]
 
     def _watch(self, missing: np.ndarray, std: Vector) -> None:
-        """Freeze the gains once they have settled for the inputs that are arriving."""
-        if (missing != self._missing).any():
-            self._missing, self._alike, self._earlier = missing[-1], 0, None
+        """Freeze the gains once whole periods of the missing inputs leave them as they were."""
+        self._missing.append(missing)
+        self._due -= len(missing)
+        if self._due:
             return
-        self._alike += len(missing)
-        if self._earlier is not None and self._alike < _SETTLED_OVER:
-            return
-        earlier, self._earlier, self._alike = self._earlier, (self._gains, std), 0
-        if earlier is None or not _is_unchanged(earlier[1], std):
+        missing, earlier = np.concatenate(self._missing), self._earlier
+        period = _period(missing) or 0
+        self._earlier, self._missing = (self._gains, std), []
+        self._due = _SETTLED_OVER + -_SETTLED_OVER % max(period, 1)
+        if not period or len(missing) % period or not earlier or not _is_unchanged(earlier[1], std):
             return
         states = (self._form.unpacked(self._means, gains) for gains in (earlier[0], self._gains))
         if all(map(_is_unchanged, *map(jax.tree.leaves, states))):
-            self._settled = self._frozen()
+            self._settled, self._phase, self._earlier = self._frozen(missing[:period]), 0, None
 
-    def _frozen(self) -> Settled:
-        freeze = compiled(_frozen, static=(0,))
-        return Settled(
-            *map(np.asarray, freeze(self._form, self._constants, *self.state, self._missing))
-        )
+    def _frozen(self, missing: np.ndarray) -> Settled:
+        freeze, gains, phases = compiled(_frozen, static=(0,)), self._gains, []
+        for lacking in missing:
+            matrix, (std, later) = freeze(self._form, self._constants, self._means, gains, lacking)
+            phases.append((gains, std, matrix))
+            gains = np.asarray(later)
+        return Settled.of(missing, *map(np.array, zip(*phases, strict=True)))
