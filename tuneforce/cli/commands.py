@@ -75,8 +75,7 @@ def run(
     out = out or Path("results") / study.folder_name
     try:
         with progress_display() as progress:
-            # Importing JAX takes seconds.
-            progress("starting")
+            # Importing JAX takes seconds, which the display should not wait for.
             from tuneforce import runner
             from tuneforce.report.storing import REPORT_FILE
 

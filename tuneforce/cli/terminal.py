@@ -50,6 +50,7 @@ def progress_display() -> Iterator[Progress]:
         display.update(display.tasks[0].id, completed=done, total=total)
 
     with display:
+        show("starting")
         yield show
 
 

@@ -12,6 +12,8 @@ from tuneforce.tuning.searches.quadratic import Hessian, Vector
 # The first trust region, and the largest: a factor of e in each positive value.
 _RADIUS = 1.0
 _MOST_REFUSALS = 10
+# With no curvature to start from, a step may be far too short.
+_BLIND_DOUBLINGS = 4
 # Steps over which progress is judged: one short step says little on a narrow ridge.
 _PATIENCE = 4
 # A gain below this share of the objective may be lost in the rounding of a long sum.
@@ -104,9 +106,14 @@ def minimise(
         elif now.value - trial.value > 0.7 * promises[-1]:
             radius = min(2 * radius, _RADIUS)
         # A variance that is far too large falls along a straight line, which a parabola cuts short.
-        if trial.gradient @ step < now.gradient @ step / 2:
-            further = evaluated(now.place + 2 * step)
-            trial = further if further.is_finite and further.value < trial.value else trial
+        for factor in 2 ** np.arange(1, 1 + (1 if curvature else _BLIND_DOUBLINGS)):
+            is_steep = trial.gradient @ step < now.gradient @ step / 2
+            if not is_steep or factor * abs(step).max() > 2 * _RADIUS:
+                break
+            further = evaluated(now.place + factor * step)
+            if not (further.is_finite and further.value < trial.value):
+                break
+            trial = further
         hessian = hessian.updated(trial.place - now.place, trial.gradient - now.gradient)
         now = trial
         blocked.append(met_wall and not is_flat)
