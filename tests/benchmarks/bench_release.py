@@ -1,6 +1,7 @@
 """Cold runs of the reference cases, side by side with an earlier commit of this repository."""
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -22,15 +23,17 @@ def run(source, case, scratch):
     subprocess.run(line, env=os.environ | environment, cwd=scratch, check=True, capture_output=True)
 
 
-def cold_and_warm(source, case):
+def cold_and_warm(source, case, warm):
     with TemporaryDirectory() as scratch:
-        return [seconds(run, source, case, scratch) for _ in range(2)]
+        cold = seconds(run, source, case, scratch)
+        return cold, seconds(run, source, case, scratch) if warm else math.nan
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=NAMES, help="only these cases")
     parser.add_argument("--commit", default="e8711e6")
+    parser.add_argument("--cold", action="store_true", help="no warm runs")
     options = parser.parse_args()
     if not CASES.is_dir():
         raise SystemExit(f"This needs the reference records in {CASES}.")
@@ -41,7 +44,9 @@ def main():
         archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         for case in options.names:
-            now, then = cold_and_warm(ROOT, case), cold_and_warm(earlier, case)
+            now, then = (
+                cold_and_warm(source, case, not options.cold) for source in (ROOT, earlier)
+            )
             times = (f"{each:.1f}" for pair in zip(now, then, strict=True) for each in pair)
             print(f"| {case} | {' | '.join(times)} |", flush=True)
             ratios.append(then[0] / now[0])
