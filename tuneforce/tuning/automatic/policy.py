@@ -1,6 +1,6 @@
 """Every empirical choice of the default tuning, with its reason.
 
-Gains and prices are in units of log-likelihood. docs/accuracy.md has what each rule earns.
+Gains and prices are in units of log-likelihood. `make bench-rules` shows what each earns.
 """
 
 from dataclasses import dataclass
