@@ -100,7 +100,7 @@ class Refit:
 
         # The parts go first, or the noise and the frequencies would take up a change of theirs.
         parts = [p.path != FREQUENCIES and _is_correction(system, p) for p in self.parameters]
-        system = fitted(system, np.array(parts), information, _ROUGHER * tolerance)[0]
+        system = fitted(system, np.array(parts, dtype=bool), information, _ROUGHER * tolerance)[0]
         everything = np.ones(len(parts), dtype=bool)
         own, _, end = fitted(system, everything, information, tolerance)
         for _ in range(_FRESH_CURVATURES):

@@ -15,10 +15,10 @@ from tuneforce.systems.components.zero_error import Drift, Offset
 from tuneforce.systems.inspection import Inspection
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.alignment import realignments
+from tuneforce.tuning.automatic.correcting import correct
 from tuneforce.tuning.automatic.fit import Fit
 from tuneforce.tuning.automatic.model_error import Kind, open_kinds
 from tuneforce.tuning.automatic.score_tests import beyond, joint_test, passing, share_replaced
-from tuneforce.tuning.automatic.stages import correct
 
 FAULTS: tuple[type[Fault], ...] = (Gain, Offset, Drift, HighPass, Delay, Hum, AmbientLoad)
 CODES = (*(fault.code for fault in FAULTS), "reversed")

@@ -254,6 +254,14 @@ class Fit:
         self.climb_all(stage, steps, tolerance)
         return self.likelihood(self.system) - before
 
+    def settle(self, stage: str) -> None:
+        """Weigh and climb until that gains little."""
+        total = 0.0
+        for _ in range(2 if self.likelihood.is_large else 3):
+            total += (gain := self.fit_all(stage))
+            if gain < max(self.policy.settled_gain, self.policy.settled_share * total):
+                break
+
     def withdraw_unsupported(self, stage: str) -> None:
         """Take back the corrections that looked needed only while others were missing."""
         withdrawn = [k for k in self.kinds if k.name in self.applied and not k.supported]

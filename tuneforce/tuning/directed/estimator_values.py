@@ -141,8 +141,8 @@ def _steady_error(observer: Observer, system: System, signals: Signals) -> tuple
 
 def own_objective(estimator: Estimator, system: System, signals: Signals) -> objectives.Misfit:
     """The expected error, by the fastest way that the estimator and the record allow."""
-    is_known = getattr(type(estimator), "steady_memory", Observer.steady_memory)
-    if is_known is Observer.steady_memory or signals.gaps:
+    # A subclass may have changed the gain, so an inherited closed form does not count.
+    if "steady_memory" not in vars(type(estimator)) or signals.gaps:
         return expected_error(estimator, system, signals)
     y, *rest = compiled(_steady_error, static=(0,))(estimator, system, signals)
     return _SteadyError(estimator, system, make_signals(np.asarray(y)), *rest)
