@@ -75,11 +75,13 @@ def chapter(result: Result) -> Chapter | None:
     ]
     if main not in ("error", "error_median"):
         return Chapter("Sweep", parts)
-    errors = np.where(channels == plotted[0][1], measures[main], np.nan)
+    name = channels[np.nanargmax(measures[main])]
+    errors = np.where(channels == name, measures[main], np.nan)
     best, worst = int(np.nanargmin(errors)), int(np.nanargmax(errors))
     finding = (
-        f"The {_MEASURES[main].lower()} of {plotted[0][1]} runs from {percent(errors[best])} "
-        f"({grid.setting(best)}) to {percent(errors[worst])} ({grid.setting(worst)})."
+        f"The {_MEASURES[main].lower()} of {name}{', the worst,' * (len(set(channels)) > 1)} runs "
+        f"from {percent(errors[best])} ({grid.setting(best)}) to {percent(errors[worst])} "
+        f"({grid.setting(worst)})."
     )
     return Chapter("Sweep", parts, finding)
 

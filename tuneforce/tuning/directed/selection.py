@@ -47,8 +47,17 @@ def other_parts(given: System, searched: Collection[str]) -> list[Parameter]:
     if not named or not all(each.in_own_unit for each in named):
         return []
     kinds = (kind for kind in open_kinds(given, None) if kind.correction.physical)
-    is_damping_named = any(each.damping.any() for each in given.modal_model.dependences)
-    return [x.parameter() for x in kinds if given.layout[x.path].labels or not is_damping_named]
+    changes = given.modal_model.dependences
+    # No record tells a named damping from a factor on all of it, or a spring from its pin.
+    damps, stiffens = (
+        any(getattr(x, key).any() for x in changes) for key in ("damping", "stiffness")
+    )
+    return [
+        kind.parameter()
+        for kind in kinds
+        if not (stiffens and kind.correction.one_sided)
+        and not (damps and not given.layout[kind.path].labels)
+    ]
 
 
 def default_parameters(
