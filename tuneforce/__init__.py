@@ -35,10 +35,11 @@ if TYPE_CHECKING:
     from tuneforce.study.storage.result import Result, load_result
     from tuneforce.study.streaming.stream import Stream
     from tuneforce.systems.components.base import Component, SensorError
-    from tuneforce.systems.components.corrections import Correction
+    from tuneforce.systems.components.corrections.base import Correction
     from tuneforce.systems.components.force_prior import ForcePrior, Process
+    from tuneforce.systems.making import make_system
     from tuneforce.systems.signals import make_signals
-    from tuneforce.systems.system import Force, System, make_system
+    from tuneforce.systems.system import Force, System
     from tuneforce.systems.values import Parameter
     from tuneforce.tuning.directed.addressing import Request
     from tuneforce.tuning.directed.plan import Plan
@@ -114,7 +115,7 @@ _MODULES = {
     "Candidates": "location.candidates",
     "Channel": "structures.locations",
     "Component": "systems.components.base",
-    "Correction": "systems.components.corrections",
+    "Correction": "systems.components.corrections.base",
     "Dual": "estimators.dual",
     "Estimate": "estimators.contract",
     "Estimator": "estimators.contract",
@@ -153,7 +154,7 @@ _MODULES = {
     "locate": "location.locating",
     "log_likelihood": "kalman.inference",
     "make_signals": "systems.signals",
-    "make_system": "systems.system",
+    "make_system": "systems.making",
     "monte_carlo": "robustness.monte_carlo",
     "place_sensors": "placement.placing",
     "reduce": "structures.reduction",

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import linalg, signal
 
 from tuneforce.structures.modal_model import ModalModel
-from tuneforce.systems.system import Force, make_system
+from tuneforce.systems.making import make_system
+from tuneforce.systems.system import Force
 
 STEP_S = 0.01
 

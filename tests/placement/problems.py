@@ -8,7 +8,8 @@ from tuneforce.placement.limits import Limits
 from tuneforce.placement.objectives import Objective, missing_rank, remembered, sample_response
 from tuneforce.placement.prediction import make_pool, predicted_variances, prior_variances
 from tuneforce.structures.modal_model import ModalModel
-from tuneforce.systems.system import Force, make_system
+from tuneforce.systems.making import make_system
+from tuneforce.systems.system import Force
 
 STEP_S = 1e-3
 

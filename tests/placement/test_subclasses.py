@@ -11,7 +11,7 @@ from tests.placement.problems import random_system
 from tuneforce.errors import InputError
 from tuneforce.placement.candidates import with_candidates
 from tuneforce.report import render
-from tuneforce.systems.system import with_components
+from tuneforce.systems.making import with_components
 from tuneforce.systems.variations import with_channels
 
 

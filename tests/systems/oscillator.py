@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tuneforce.systems.making import make_system
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.system import Force, make_system
+from tuneforce.systems.system import Force
 
 
 def oscillator():

@@ -14,8 +14,9 @@ from tuneforce.systems.components.high_pass import HighPass
 from tuneforce.systems.components.hum import Hum, mains_harmonic
 from tuneforce.systems.components.smooth_hold import SmoothHold
 from tuneforce.systems.components.zero_error import Drift, Offset
+from tuneforce.systems.making import with_components
 from tuneforce.systems.signals import make_signals
-from tuneforce.systems.system import System, with_components
+from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_causal
 
 TIME = STEP_S * np.arange(600)

@@ -13,8 +13,9 @@ from tuneforce.study.document.loading import load_study
 from tuneforce.study.steps.checks import check_system
 from tuneforce.systems.identifiability.assessment import assess
 from tuneforce.systems.identifiability.transfer import transfer
+from tuneforce.systems.making import make_system
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.system import Force, make_system
+from tuneforce.systems.system import Force
 
 TYPES = {"a": "acceleration", "v": "velocity", "d": "displacement"}
 CHAIN = {"type": "chain", "count": 5, "mass": 1, "stiffness": 1000, "damping": 0.02}

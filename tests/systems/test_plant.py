@@ -13,7 +13,8 @@ from tuneforce.compilation import compiled
 from tuneforce.errors import InputError
 from tuneforce.systems.components.noise import noise_correlation, noise_mixing
 from tuneforce.systems.discretise import expm_minus_identity
-from tuneforce.systems.system import Force, System, make_system
+from tuneforce.systems.making import make_system
+from tuneforce.systems.system import Force, System
 from tuneforce.systems.variations import with_channels
 
 STEP_S = 0.01

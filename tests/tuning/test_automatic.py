@@ -14,8 +14,9 @@ from tests.systems.test_plant import MASSES, SPRINGS, STEP_S, scipy_response
 from tuneforce.compilation import compiled
 from tuneforce.kalman.model import LinearGaussian
 from tuneforce.priors import Oscillator, Transient
+from tuneforce.systems.making import make_system
 from tuneforce.systems.signals import make_signals
-from tuneforce.systems.system import Force, System, make_system
+from tuneforce.systems.system import Force, System
 from tuneforce.systems.variations import prior_terms
 from tuneforce.tuning.automatic import long_records
 from tuneforce.tuning.tune import tune

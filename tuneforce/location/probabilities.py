@@ -14,6 +14,7 @@ from tuneforce.location.evidence import Comparison, Trial
 from tuneforce.systems.system import System
 from tuneforce.systems.values import Parameter
 from tuneforce.tuning.automatic.model_error import all_kinds
+from tuneforce.tuning.automatic.policy import Policy
 from tuneforce.tuning.automatic.posterior import Expansion, expand
 from tuneforce.tuning.curvature import Vector, covariance, products, sensitivities, temperature
 from tuneforce.tuning.parameters import Space
@@ -23,8 +24,6 @@ from tuneforce.tuning.searches.trust_region import minimise
 # So many places get a correction of their own, and so many of those are searched to the end.
 _CORRECTED, _FINISHED = 8, 2
 _FIRST_STEPS, _LAST_STEPS, _TOLERANCE = 3, 12, 1.0
-# The log Bayes factor from which a force is taken to stand between two candidates.
-_SUPPORT = 4.0
 # The sensors' gains may be this far off. A correction that was not made has so many entries tried.
 _GAIN_STD, _MOST_ENTRIES = 0.03, 12
 _SHARE_STEP = 1e-6
@@ -144,14 +143,15 @@ def odds(comparison: Comparison, trials: dict[int, Trial]) -> Odds:
     for group in candidates.groups:
         found[group] = logs[group[0]]
     found = np.exp(found - found.max())
-
-    position = ends[0].position.from_nearest()
     exact = Position.at(int(found.argmax()))
-    there = max(
-        (x.log_density for x in ends if x.position.from_nearest() == exact), default=-np.inf
-    )
     # A study cannot name a place between two points of a calibration.
-    is_between = ends[0].log_density > there + _SUPPORT and best.system.has_matrices
-    return Odds(
-        found / found.sum(), position if is_between and position.place == exact.place else exact
-    )
+    position = _position_near(exact, ends) if best.system.has_matrices else exact
+    return Odds(found / found.sum(), position)
+
+
+def _position_near(candidate: Position, ends: list[_End]) -> Position:
+    """The candidate itself, unless the evidence supports a point on the way to a neighbour."""
+    position = ends[0].position.from_nearest()
+    there = (end.log_density for end in ends if end.position.from_nearest() == candidate)
+    is_between = ends[0].log_density > max(there, default=-np.inf) + Policy.support
+    return position if is_between and position.place == candidate.place else candidate

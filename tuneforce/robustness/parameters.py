@@ -11,7 +11,8 @@ import numpy as np
 from tuneforce.errors import InputError, suggestion
 from tuneforce.simulation.faults import NUMBERS
 from tuneforce.simulation.truth import Truth, bare_system
-from tuneforce.systems.components.corrections import CORRECTIONS, Correction
+from tuneforce.systems.components.corrections import CORRECTIONS
+from tuneforce.systems.components.corrections.base import Correction
 from tuneforce.systems.components.physical_value import PhysicalValue
 from tuneforce.systems.system import System
 

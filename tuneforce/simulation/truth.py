@@ -19,8 +19,9 @@ from tuneforce.structures.modal_model import ModalModel
 from tuneforce.structures.structure import Structure
 from tuneforce.systems.components.base import Component
 from tuneforce.systems.components.noise import noise_correlation
+from tuneforce.systems.making import make_system
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.system import System, make_system
+from tuneforce.systems.system import System
 
 ByName = dict[str, np.ndarray]
 

@@ -10,9 +10,10 @@ from jaxtyping import Array, Bool, Float
 from tuneforce.declarations import tunable
 from tuneforce.systems.components.base import Component, SensorError
 from tuneforce.systems.components.gain import Gain
+from tuneforce.systems.making import with_components
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
-from tuneforce.systems.system import System, with_components
+from tuneforce.systems.system import System
 from tuneforce.systems.variations import muted
 
 # The `order` from which components act on what the sensors feel, and from which they add to it.

@@ -15,8 +15,9 @@ from tuneforce.findings import FAULT_CODES
 from tuneforce.io.screening.faults import CODES as SCREENED
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.components.ambient import AmbientLoad
+from tuneforce.systems.making import with_components
 from tuneforce.systems.signals import Signals
-from tuneforce.systems.system import System, with_components
+from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_stationary, with_prior
 from tuneforce.tuning.automatic.learning import learn, with_smooth_hold
 from tuneforce.tuning.automatic.screening import screen, without_spoilt

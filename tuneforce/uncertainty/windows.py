@@ -10,8 +10,9 @@ import numpy as np
 from tuneforce.compilation import compiled
 from tuneforce.declarations import Slot, tunable
 from tuneforce.systems.components.base import Component
+from tuneforce.systems.making import with_components
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.system import System, with_components
+from tuneforce.systems.system import System
 from tuneforce.tuning.outcome import Tuned
 
 

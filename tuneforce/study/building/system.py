@@ -29,8 +29,9 @@ from tuneforce.systems.components.noise import noise_mixing
 from tuneforce.systems.components.priors import PRIORS
 from tuneforce.systems.components.rotor import RotorHarmonics
 from tuneforce.systems.components.smooth_hold import SmoothHold
+from tuneforce.systems.making import make_system
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.system import Force, System, make_system
+from tuneforce.systems.system import Force, System
 from tuneforce.systems.variations import as_causal
 
 if TYPE_CHECKING:

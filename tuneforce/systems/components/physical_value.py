@@ -10,7 +10,7 @@ import numpy as np
 
 from tuneforce.declarations import Slot
 from tuneforce.structures.modal_model import ModalModel
-from tuneforce.systems.components.corrections import Correction
+from tuneforce.systems.components.corrections.base import Correction
 
 if TYPE_CHECKING:
     from tuneforce.systems.system import System

@@ -213,9 +213,8 @@ class Fit:
         for _ in range(rounds):
             information = expand(self.likelihood, self.system, self.variances).information
             space = Space(self.system, self.variances)
-            if self.climb(stage, space, information, steps, _ROUGH) < self.policy.settled_gain:
-                break
-            if self.converged:
+            gain = self.climb(stage, space, information, steps, _ROUGH)
+            if self.converged or gain < self.policy.settled_gain:
                 break
 
     def _expanded(self, parameters: list[Parameter]) -> Expansion:

@@ -146,8 +146,8 @@ def idle_terms(fit: Fit) -> set[ForcePrior]:
                 continue
             # Another force could take a harmonic over, so it goes only if the whole line can.
             rivals = next(line for line in lines if term in line) if may_hide else [term]
-            if value_without(rivals) > best - term.price:
-                best = value_without([term])
+            if (left := value_without(rivals)) > best - term.price:
+                best = left if rivals == [term] else value_without([term])
                 system, signals = _silenced(system, signals, [term])
                 stationary -= not term.enveloped
                 idle.add(term)

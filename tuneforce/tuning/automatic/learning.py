@@ -10,8 +10,9 @@ import numpy as np
 from tuneforce.errors import ComputationError
 from tuneforce.progress import Progress, silent
 from tuneforce.systems.components.smooth_hold import SmoothHold
+from tuneforce.systems.making import with_components
 from tuneforce.systems.signals import Signals
-from tuneforce.systems.system import System, with_components
+from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_causal, with_strength_of
 from tuneforce.tuning.automatic import explanation, force_terms, long_records
 from tuneforce.tuning.automatic.faults import CODES, early_faults, late_faults, with_faults

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tuneforce.systems.components.corrections import Correction
+from tuneforce.systems.components.corrections.base import Correction
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.policy import Policy
 from tuneforce.tuning.automatic.posterior import Expansion
