@@ -78,3 +78,20 @@ def test_coarse_resting_slow_and_interrupted_sensors_are_sound(rows):
     skipped, findings, _ = screened(rows)
     assert_array_equal(skipped, np.isnan(rows))
     assert not findings
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([0.002, 0.05, 0.5]), st.sampled_from([1, 4, 20]))
+def test_blocks_with_gaps_leave_the_screen_as_single_rows_do(seed, gap_share, every):
+    random = np.random.default_rng(seed)
+    rows = np.where(
+        random.random(SOUND.shape) < gap_share, np.nan, SOUND.round(random.choice([1, 9]))
+    )
+    rows[TIME % every > 0, 1] = np.nan
+    rows[random.integers(len(TIME), size=3), 0] = 50
+    sizes, ends = np.full((2, 1), 0.5), []
+    for is_whole in (True, False):
+        findings, own = [], rows.copy()
+        screen = LiveScreen(["a", "b"], [0.01, 0.01], HitSizes(sizes, sizes), 0.1, findings.append)
+        list(screen.screen(own) if is_whole else map(screen.screen_row, own))
+        ends.append((screen.saved()["sensors"], findings, np.isnan(own).tolist()))
+    assert ends[0] == ends[1]

@@ -6,7 +6,7 @@ outcome does not depend on how the samples are divided into blocks.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from math import isnan
 from typing import Any, Literal, NamedTuple
 
@@ -14,16 +14,13 @@ import numpy as np
 from jaxtyping import Float
 
 from tuneforce.findings import Finding
-from tuneforce.io.limits import MAX_READING
+from tuneforce.io.screening.live_sensor import CLEAR, FRAME, FRAMES_KEPT, Course, Sensor
 
 Rows = Float[np.ndarray, "time input"]
 # Rows to estimate from; "doubtful" ones that begin with a skipped reading; or the rows since
 # then once more, as they were read, because they "proved" to be motion.
 Part = tuple[Literal["next", "doubtful", "proved"], Rows]
 
-_FRAME, _FRAMES_KEPT = 16, 8
-# Times the largest deviation in the kept frames, which for noise makes 8 standard deviations.
-_CLEAR = 3.0
 # A reading that stays away for longer is motion, or a dropout if it is constant.
 _WIDEST = 4
 # What several sensors feel at once is a hit, up to so many times the hardest that is expected.
@@ -41,40 +38,6 @@ class HitSizes(NamedTuple):
 
     at_once: Float[np.ndarray, "sensor force"]
     by_next_sample: Float[np.ndarray, "sensor force"]
-
-
-@dataclass(slots=True)
-class _Sensor:
-    last: float = 0.0
-    slope: float = 0.0
-    # Samples since the last usable reading and between the last two, and how many readings in
-    # a row came at that interval.
-    age: int = 0
-    interval: int = 1
-    regular: int = 0
-    # Of each kept frame and then the present one: the largest deviation, and the repeated values.
-    peaks: list[float] = field(default_factory=lambda: [MAX_READING] * _FRAMES_KEPT + [0.0])
-    repeats: list[int] = field(default_factory=lambda: [1] * _FRAMES_KEPT + [0])
-    flat_frames: int = 0
-    stuck_at: float | None = None
-    is_dead: bool = False
-
-    def deviation(self, value: float) -> float:
-        return abs(value - self.last - self.slope * (self.age + 1))
-
-    @property
-    def is_due(self) -> bool:
-        """Whether its last readings came evenly, and the next one comes now."""
-        return self.regular == 3 and self.age + 1 == self.interval
-
-    def take(self, value: float) -> None:
-        interval = self.age + 1
-        self.regular = min(self.regular + 1, 3) if interval == self.interval else 1
-        if self.regular == 3:
-            self.peaks[-1] = max(self.peaks[-1], self.deviation(value))
-        self.repeats[-1] += value == self.last
-        self.slope, self.last = (value - self.last) / interval, value
-        self.age, self.interval = 0, interval
 
 
 class LiveScreen:
@@ -96,7 +59,7 @@ class LiveScreen:
     ) -> None:
         self._names, self._noise_std, self._hit_sizes = names, noise_std, hit_sizes
         self._step_s, self._report = step_s, report
-        self._sensors = [_Sensor() for _ in names]
+        self._sensors = [Sensor() for _ in names]
         self._samples = self._last_hit = 0
         # The sensors whose readings are being skipped, and the rows since then as they were read.
         self._doubted: list[int] = []
@@ -107,7 +70,7 @@ class LiveScreen:
         values = row.tolist()
         parts = [] if self._take_if_quiet(values) else self._examine(row, values)
         self._samples += 1
-        if not self._samples % _FRAME:
+        if not self._samples % FRAME:
             self._end_frame()
         return parts
 
@@ -118,7 +81,7 @@ class LiveScreen:
         for sensor, value in pairs:
             step = value - sensor.last
             is_steady = sensor.regular == 3 and sensor.interval == 1 and not sensor.age
-            if not (is_steady and step and abs(step - sensor.slope) <= _CLEAR * sensor.peaks[-2]):
+            if not (is_steady and step and abs(step - sensor.slope) <= CLEAR * sensor.peaks[-2]):
                 return False
         for sensor, value in pairs:
             step = value - sensor.last
@@ -159,13 +122,14 @@ class LiveScreen:
         """The rows in order, changed in place, and divided where a doubt begins or is revised."""
         start, done, retry, span = 0, 0, 0, _MOST_AT_ONCE
         while done < len(rows):
-            if done >= retry and not self._samples % _FRAME:
+            if done >= retry and not self._samples % FRAME:
                 count = self._pass_quiet(rows[done : done + span])
-                span = min(max(2 * count, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+                span = (8 if count == span else 2) * count
+                span = min(max(span, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
                 if count:
                     done += count
                     continue
-                retry = done + 4 * _FRAME
+                retry = done + 4 * FRAME
             if parts := self.screen_row(rows[done]):
                 yield from [("next", rows[start:done]), *parts]
                 start = done
@@ -182,7 +146,7 @@ class LiveScreen:
         new = LiveScreen(self._names, self._noise_std, self._hit_sizes, self._step_s, self._report)
         new._samples = samples
         if state is not None:
-            new._sensors = [_Sensor(**entry) for entry in state["sensors"]]
+            new._sensors = [Sensor(**entry) for entry in state["sensors"]]
             new._samples, new._last_hit = map(int, state["counts"])
             new._doubted, new._pending = state["doubt"]
             if len(new._sensors) != len(self._names):
@@ -193,7 +157,7 @@ class LiveScreen:
         """The sensors whose reading leaps further than a hit would take it."""
         if not (leaps := self._leaps(values)):
             return []
-        is_shared = len(leaps) > 1 or self._samples - self._last_hit < _FRAME
+        is_shared = len(leaps) > 1 or self._samples - self._last_hit < FRAME
         if any(self._may_be_hit(c, size, is_shared, values) for c, size in leaps.items()):
             self._last_hit = self._samples
             return []
@@ -224,14 +188,14 @@ class LiveScreen:
         for column, sensor in enumerate(self._sensors):
             size = sensor.deviation(values[column])
             # The first test is the cheap one, and nearly always enough.
-            is_large = size > _CLEAR * sensor.peaks[-2] and size > self._limit(column)
+            is_large = size > CLEAR * sensor.peaks[-2] and size > self._limit(column)
             if is_large and sensor.is_due:
                 leaps[column] = size
         return leaps
 
     def _limit(self, column: int) -> float:
         # A coarse converter at rest may flicker by a step, which is 3.5 times its noise.
-        return _CLEAR * max(*self._sensors[column].peaks, _CLEAR * self._noise_std[column])
+        return CLEAR * max(*self._sensors[column].peaks, CLEAR * self._noise_std[column])
 
     def _settle(self, values: list[float]) -> list[Part]:
         """After a spike the readings return to their course. After a hit they do not."""
@@ -263,7 +227,7 @@ class LiveScreen:
             sensor.peaks[-1] = max(sensor.peaks[-1], sensor.deviation(pending[0][column]))
         return [("proved", np.array(pending))]
 
-    def _miss(self, column: int, sensor: _Sensor) -> None:
+    def _miss(self, column: int, sensor: Sensor) -> None:
         sensor.age += 1
         # A slow sensor is silent between its samples.
         usual = sensor.interval if sensor.regular > 1 else 1
@@ -277,51 +241,24 @@ class LiveScreen:
         both = zip(self._sensors, self._noise_std, strict=True)
         is_moving = any(_MOVING * noise < sensor.peaks[-1] for sensor, noise in both)
         for sensor in self._sensors:
-            is_flat = sensor.repeats[-1] * sensor.interval > _FRAME - sensor.interval
-            sensor.flat_frames = (sensor.flat_frames + is_moving) * is_flat
+            is_flat = sensor.repeats[-1] * sensor.interval > FRAME - sensor.interval
+            sensor.flat_frames = (sensor.flat_frames + is_moving) * (is_flat and not sensor.is_dead)
             # A coarse or noise-free sensor may rest, but not for long while others see motion.
-            if sensor.flat_frames > _FRAMES_KEPT:
+            if sensor.flat_frames > FRAMES_KEPT:
                 sensor.stuck_at = sensor.last
             sensor.peaks, sensor.repeats = [*sensor.peaks[1:], 0.0], [*sensor.repeats[1:], 0]
 
     def _pass_quiet(self, rows: Rows) -> int:
         """Take the first whole frames in which `screen_row` would find nothing; count the rows."""
-        frames, sensors = len(rows) // _FRAME, self._sensors
-        if not frames or self._doubted:
+        if len(rows) < FRAME or self._doubted:
             return 0
-        if not all(s.is_dead or (s.regular, s.age, s.interval) == (3, 0, 1) for s in sensors):
+        columns = rows[: len(rows) // FRAME * FRAME, : len(self._sensors)].T.copy()
+        courses = list(map(Course.of, self._sensors, columns))
+        is_quiet = np.all([course.is_quiet for course in courses], axis=0)
+        if not (frames := int(np.argmin(np.append(is_quiet, False)))):
             return 0
-        values = np.empty((len(sensors), frames * _FRAME + 1))
-        values[:, 0] = [sensor.last for sensor in sensors]
-        values[:, 1:] = rows[: frames * _FRAME, : len(sensors)].T
-        steps = np.diff(values)
-        bends = np.abs(np.diff(steps, prepend=[[sensor.slope] for sensor in sensors]))
-        peaks = np.hstack([[s.peaks[:-1] for s in sensors], _by_frame(np.maximum, bends)])
-        repeats = _by_frame(np.add, (steps == 0).view(np.int8))
-        usual = np.max([peaks[:, k : k + frames] for k in range(_FRAMES_KEPT)], axis=0)
-        is_quiet = (peaks[:, _FRAMES_KEPT:] <= _CLEAR * usual) & (repeats < _FRAME)
-        counts = np.hstack([[sensor.repeats[:-1] for sensor in sensors], repeats])
-        is_coarse = np.any([counts[:, k : k + frames] for k in range(_FRAMES_KEPT - 1)], axis=0)
-        is_quiet &= is_coarse | (repeats == 0)
-        for column, sensor in enumerate(sensors):
-            if sensor.is_dead:
-                silent = np.isnan(values[column, 1:]) | (values[column, 1:] == sensor.stuck_at)
-                is_quiet[column] = silent.reshape(frames, _FRAME).all(axis=1)
-            elif sensor.stuck_at is not None:
-                return 0
-        if not (frames := int(np.argmin(np.append(is_quiet.all(axis=0), False)))):
-            return 0
-        count = frames * _FRAME
-        for column, sensor in enumerate(sensors):
-            if sensor.is_dead:
-                rows[:count, column], sensor.age = np.nan, sensor.age + count
-                peaks[column, _FRAMES_KEPT:] = counts[column, _FRAMES_KEPT:] = 0
-            else:
-                sensor.last = float(values[column, count])
-                sensor.slope = float(steps[column, count - 1])
-            sensor.peaks = [*peaks[column, frames : frames + _FRAMES_KEPT].tolist(), 0.0]
-            sensor.repeats = [*counts[column, frames : frames + _FRAMES_KEPT].tolist(), 0]
-            sensor.flat_frames = 0
+        self._sensors, count = [course.after(frames) for course in courses], frames * FRAME
+        rows[:count, np.flatnonzero([sensor.is_dead for sensor in self._sensors])] = np.nan
         self._samples += count
         return count
 
@@ -332,10 +269,3 @@ class LiveScreen:
         time_s = sample * self._step_s
         message = f"{name!r} {text.format(f'{time_s:.9g} s into the stream')}"
         self._report(Finding(code, message, [name], {"sample": sample, "time_s": time_s}, level))
-
-
-def _by_frame(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-    """By halving, which is several times as fast as a reduction along so short an axis."""
-    for _ in range(_FRAME.bit_length() - 1):
-        values = combine(values[:, ::2], values[:, 1::2])
-    return values
