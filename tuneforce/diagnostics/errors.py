@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
+from scipy.fft import next_fast_len
 
 History = Float[ArrayLike, "*batch time output"]
 PerOutput = Any
@@ -82,11 +83,13 @@ def lag_s(estimate: History, reference: History, step_s: Any = 1.0) -> PerOutput
     xp, estimate, reference, present = _paired(estimate, reference)
     length, weight = len(reference), present.astype(float)
     reach = length // 4 + 1
-    delays, size = np.arange(-reach, reach + 1), 1 << (length + reach).bit_length()
+    delays, size = np.arange(-reach, reach + 1), next_fast_len(length + reach + 1, real=True)
+    overlap = xp.fft.rfft(weight, size, axis=0)
 
     def spectra(history: Any) -> list[Any]:
         mean = history.sum(axis=0) / xp.maximum(weight.sum(axis=0), 1)
-        return [xp.fft.rfft(weight * (history - mean) ** power, size, axis=0) for power in range(3)]
+        centred = weight * (history - mean)
+        return [overlap, *(xp.fft.rfft(each, size, axis=0) for each in (centred, centred**2))]
 
     late, early = spectra(estimate), spectra(reference)
 

@@ -16,14 +16,19 @@ def _diagonal(eigenvalues: Float[np.ndarray, " mode"], size: int) -> np.ndarray:
     return np.diag(np.concatenate([eigenvalues, np.ones(size - len(eigenvalues))]))
 
 
+def _is_in_own_modes(model: ModalModel) -> bool:
+    n, M, K = model.mode_count, np.asarray(model.mass), np.asarray(model.stiffness)
+    diagonal = K.diagonal().tolist()
+    is_diagonal = np.count_nonzero(M) == n and np.count_nonzero(K) == len(K) - diagonal.count(0)
+    is_scaled = {*M.diagonal().tolist(), *diagonal[n:]} == {1}
+    return bool(is_diagonal and is_scaled and diagonal[:n] == sorted(diagonal[:n]))
+
+
 def _own_basis(model: ModalModel) -> tuple[Float[np.ndarray, " mode"], np.ndarray]:
     """The eigenvalues, and the modes and residual vectors as columns in the model's basis."""
     n, K = model.mode_count, np.asarray(model.stiffness)
-    eigenvalues = K.diagonal()[:n]
-    if np.array_equal(model.mass, np.eye(n)) and np.array_equal(
-        K, _diagonal(np.sort(eigenvalues), len(K))
-    ):
-        return eigenvalues, np.eye(len(K))
+    if _is_in_own_modes(model):
+        return K.diagonal()[:n], np.eye(len(K))
     residuals = np.linalg.inv(np.linalg.cholesky(K[n:, n:])).T
     following = -residuals @ (residuals.T @ K[n:, :n])
     whitener = np.linalg.inv(np.linalg.cholesky(model.mass))

@@ -6,6 +6,7 @@ computes it however the work is divided.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from tuneforce.compilation import compiled, in_float64
+from tuneforce.compilation import compiled, in_float64, side_by_side
 from tuneforce.diagnostics import errors
 from tuneforce.errors import ComputationError, InputError
 from tuneforce.parallel.storage import Arrays
@@ -92,32 +93,39 @@ class Scorer:
     @in_float64
     def __call__(self, task: Task) -> Arrays:
         rows: list[dict[str, Any]] = [{"status": OK} for _ in task.points]
-        kept = {}
-        for start in range(0, len(rows), self.width):
-            numbers = range(start, start + self.width)
-            trials = {n: t for n in numbers if (t := self._trial(task.points[n], rows[n]))}
-            for places in self._batches(trials):
-                # A place whose trial has failed is filled by another, and then ignored.
-                batch = [trials[places.get(k, min(places.values()))] for k in range(self.width)]
-                records = records_of(batch)
-                estimates = self._estimates(batch, records.signals)
-                responses = self._responses(batch, records.signals)
-                scores = _scores(estimates, records, batch[0].system, task.in_full)
-                for k, number in places.items():
-                    estimate, record = estimates[k], jax.tree.map(itemgetter(k), records)
-                    if not np.abs(estimate).max() < _LARGEST:
-                        rows[number]["status"] = _NOT_FINITE
-                        continue
-                    rows[number] |= {name: values[k] for name, values in scores.items()}
-                    rows[number] |= self._damages(estimate, responses[k], record, trials[number])
-                    if number < task.envelopes:
-                        kept[number] = [extremes(estimate), extremes(estimate - record.truth)]
+        # One batch is drawn in Python while another is filtered. A tuning has its own threads.
+        is_plain = not (self.retune or self.sampler.inputs.rebuilt)
+        each: Any = side_by_side if is_plain else map
+        batches = each(partial(self._score, task, rows), range(0, len(rows), self.width))
+        kept = {number: own for batch in batches for number, own in batch.items()}
         columns = self.columns(task.in_full)
         return {
             "status": np.array([row["status"] for row in rows]),
             "values": np.array([[row.get(name, np.nan) for name in columns] for row in rows]),
             "extremes": np.array([kept[number] for number in sorted(kept)]),
         }
+
+    def _score(self, task: Task, rows: list[dict[str, Any]], start: int) -> dict[int, list[Any]]:
+        """Fills in the rows of one batch, and returns the extremes that are wanted by number."""
+        numbers, kept = range(start, start + self.width), {}
+        trials = {n: t for n in numbers if (t := self._trial(task.points[n], rows[n]))}
+        for places in self._batches(trials):
+            # A place whose trial has failed is filled by another, and then ignored.
+            batch = [trials[places.get(k, min(places.values()))] for k in range(self.width)]
+            records = records_of(batch)
+            estimates = self._estimates(batch, records.signals)
+            responses = self._responses(batch, records.signals)
+            scores = _scores(estimates, records, batch[0].system, task.in_full)
+            for k, number in places.items():
+                estimate, truth = estimates[k], records.truth[k]
+                if not np.abs(estimate).max() < _LARGEST:
+                    rows[number]["status"] = _NOT_FINITE
+                    continue
+                rows[number] |= {name: values[k] for name, values in scores.items()}
+                rows[number] |= self._damages(estimate, responses[k], truth, trials[number])
+                if number < task.envelopes:
+                    kept[number] = [extremes(estimate), extremes(estimate - truth)]
+        return kept
 
     def _trial(self, point: np.ndarray, row: dict[str, Any]) -> Trial | None:
         """Notes the frequencies, or why there is no trial, in the row."""
@@ -176,7 +184,7 @@ class Scorer:
         return [dict(zip(names, own.T, strict=True)) for own in found]
 
     def _damages(
-        self, estimate: np.ndarray, responses: Mapping[str, Any], record: Recorded, trial: Trial
+        self, estimate: np.ndarray, responses: Mapping[str, Any], truth: Any, trial: Trial
     ) -> dict[str, float]:
         system = trial.system
         series: dict[tuple[str, str], Any] = {}
@@ -184,7 +192,7 @@ class Scorer:
             if name in system.outputs:
                 column = system.outputs.index(name)
                 series[name, "damage"] = estimate[:, column]
-                series[name, "true_damage"] = record.truth[:, column]
+                series[name, "true_damage"] = truth[:, column]
             elif name in responses and (
                 trial.alive is None or trial.alive[system.sensors.index(name)]
             ):
