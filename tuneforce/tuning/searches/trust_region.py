@@ -38,6 +38,41 @@ class _Point(NamedTuple):
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
 
+    def improves_on(self, other: "_Point") -> bool:
+        return self.is_finite and self.value < other.value
+
+
+class _Path:
+    """The points that a search has accepted."""
+
+    def __init__(self, first: _Point, is_sound: Callable[[Vector], bool]) -> None:
+        self._places, self.values, self._is_sound = [first.place], [float(first.value)], is_sound
+        self._blocked = list[bool]()
+
+    def add(self, point: _Point, is_blocked: bool) -> None:
+        """A blocked step promised a gain, but was cut short where nothing can be computed."""
+        self._places.append(point.place)
+        self.values.append(float(point.value))
+        self._blocked.append(is_blocked)
+
+    @property
+    def recent_gain(self) -> float:
+        values = self.values
+        return values[-1 - _PATIENCE] - values[-1] if len(values) > _PATIENCE else np.inf
+
+    @property
+    def is_stuck(self) -> bool:
+        return 2 * sum(self._blocked[-_PATIENCE:]) > _PATIENCE
+
+    def ended(self, converged: bool, broke_down: bool = False) -> Minimum:
+        places, count, is_sound = self._places, len(self._places), self._is_sound
+        if count > 1 and not is_sound(places[-1]):
+            # Once spoiled, an objective lures a search ever deeper.
+            count = 1 + bisect(range(1, count - 1), False, key=lambda n: not is_sound(places[n]))
+            converged, broke_down = False, True
+        kept = tuple(self.values[:count])
+        return Minimum(places[count - 1], kept[-1], bool(converged), kept, bool(broke_down))
+
 
 def minimise(
     value_and_gradient: Callable[[Vector], tuple[float, Vector]],
@@ -69,58 +104,52 @@ def minimise(
             "and priors, or leave them out so that they are learned."
         )
     hessian, radius = curvature or Hessian.of(np.eye(len(start))), _RADIUS
-    places, history = [now.place], [float(now.value)]
-    # Per step: whether it was cut short, though it promised a gain, where nothing can be computed.
-    blocked = list[bool]()
-
-    def ended(converged: bool, broke_down: bool = False) -> Minimum:
-        count = len(places)
-        if count > 1 and not is_sound(places[-1]):
-            # Once spoiled, an objective lures a search ever deeper.
-            count = 1 + bisect(range(1, count - 1), False, key=lambda n: not is_sound(places[n]))
-            converged, broke_down = False, True
-        kept = tuple(history[:count])
-        return Minimum(places[count - 1], kept[-1], bool(converged), kept, bool(broke_down))
+    path, doublings = _Path(now, is_sound), 1 if curvature else _BLIND_DOUBLINGS
 
     def best_step(reach: float) -> Vector:
         box = np.maximum(lower - now.place, -reach), np.minimum(upper - now.place, reach)
         return hessian.best_step(now.gradient, *box)
 
-    while len(history) <= most_steps:
+    while len(path.values) <= most_steps:
         promises, met_wall = [], False
         for _ in range(_MOST_REFUSALS):
             step = best_step(radius)
             promises.append(hessian.gain(now.gradient, step))
             if radius == _RADIUS and 0 <= promises[0] <= tolerance / _PATIENCE**2:
-                return ended(True)
-            if (trial := evaluated(now.place + step)).is_finite and trial.value < now.value:
+                return path.ended(True)
+            if (trial := evaluated(now.place + step)).improves_on(now):
                 break
             radius, met_wall = float(abs(step).max()) / 4, met_wall or not trial.is_finite
         # A wall shrinks the region until any slope looks flat in it.
         promise = hessian.gain(now.gradient, best_step(_RADIUS)) if met_wall else promises[0]
         is_flat = promise <= max(tolerance, _UNRESOLVED * (abs(now.value) + 1))
-        if not (trial.is_finite and trial.value < now.value):
-            return ended(is_flat, not is_flat)
-        if now.value - trial.value < 0.25 * promises[-1]:
-            radius = float(abs(step).max()) / 2
-        elif now.value - trial.value > 0.7 * promises[-1]:
-            radius = min(2 * radius, _RADIUS)
-        # A variance that is far too large falls along a straight line, which a parabola cuts short.
-        for factor in 2 ** np.arange(1, 1 + (1 if curvature else _BLIND_DOUBLINGS)):
-            is_steep = trial.gradient @ step < now.gradient @ step / 2
-            if not is_steep or factor * abs(step).max() > 2 * _RADIUS:
-                break
-            further = evaluated(now.place + factor * step)
-            if not (further.is_finite and further.value < trial.value):
-                break
-            trial = further
+        if not trial.improves_on(now):
+            return path.ended(is_flat, not is_flat)
+        radius = _next_radius(radius, step, now.value - trial.value, promises[-1])
+        trial = _lengthened(evaluated, now, trial, step, doublings)
         hessian = hessian.updated(trial.place - now.place, trial.gradient - now.gradient)
-        now = trial
-        blocked.append(met_wall and not is_flat)
-        places.append(now.place)
-        history.append(float(now.value))
+        path.add(now := trial, is_blocked=met_wall and not is_flat)
         on_step()
-        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < tolerance:
-            is_stuck = 2 * sum(blocked[-_PATIENCE:]) > _PATIENCE
-            return ended(not is_stuck, is_stuck)
-    return ended(False)
+        if path.recent_gain < tolerance:
+            return path.ended(not path.is_stuck, path.is_stuck)
+    return path.ended(False)
+
+
+def _next_radius(radius: float, step: Vector, gain: float, promise: float) -> float:
+    if gain < 0.25 * promise:
+        return float(abs(step).max()) / 2
+    return min(2 * radius, _RADIUS) if gain > 0.7 * promise else radius
+
+
+def _lengthened(
+    evaluated: Callable[[Vector], _Point], now: _Point, trial: _Point, step: Vector, doublings: int
+) -> _Point:
+    """A variance that is far too large falls along a straight line, which a parabola cuts short."""
+    for factor in 2 ** np.arange(1, 1 + doublings):
+        is_steep = trial.gradient @ step < now.gradient @ step / 2
+        if not is_steep or factor * abs(step).max() > 2 * _RADIUS:
+            break
+        if not (further := evaluated(now.place + factor * step)).improves_on(trial):
+            break
+        trial = further
+    return trial
