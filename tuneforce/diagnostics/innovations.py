@@ -28,7 +28,7 @@ def diagnose(estimator: Estimator, system: System, signals: Signals) -> Diagnosi
     signals = signals.aligned(system.shifts)
     signals = signals.cut(around_peak(np.asarray(signals.measurements)[:, 0]))
     if survey.suits(estimator, system, signals):
-        whitened = survey.surveying(system, signals)(system).whitened
+        whitened = survey.surveying(signals)(system).whitened
     else:
         whitened = on_record(whitened_of, estimator, signals, is_long(signals))(system)
     found = whiteness(whitened, ~np.isnan(signals.measurements))

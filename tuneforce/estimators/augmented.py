@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from tuneforce.estimators.contract import Estimate, Estimator
-from tuneforce.estimators.optimal import filtering
+from tuneforce.estimators.optimal import Filtering, filtering
 from tuneforce.kalman import general
 from tuneforce.kalman.model import LinearGaussian
 from tuneforce.kalman.variance import smoothed_variances
@@ -15,6 +15,27 @@ from tuneforce.systems.signals import Signals, make_signals
 from tuneforce.systems.system import System
 
 _Constants = tuple[LinearGaussian, Float[Array, "output state"]]
+
+
+def estimate_from(run: Filtering, signals: Signals, smooth: bool) -> Estimate:
+    """By the fast path if the record is steady, and otherwise sample by sample."""
+    augmentation, steady, conditions, y, known = run
+    readout = augmentation.readout
+    if smooth and conditions.bursts is None and not conditions.gaps:
+        variance = smoothed_variances(
+            steady, readout, len(y), conditions.excess_cov, signals.length
+        )
+        return Estimate(run.smoothed_mean(), jnp.sqrt(variance))
+    y = jnp.where(signals.is_recorded(), y, jnp.nan) if smooth else y
+    arguments = run.started(), y, readout, augmentation.bursts
+    if smooth and conditions.gaps:
+        narrow = replace(augmentation.model, initial_cov=steady.cov)
+        marginals = general.smooth(narrow, *arguments[1:], conditions.excess_cov)
+    elif smooth:
+        marginals = general.smooth(*arguments)
+    else:
+        marginals = general.run_filter(*arguments, gaps=bool(conditions.gaps))
+    return Estimate(marginals.mean + known, jnp.sqrt(marginals.variance))
 
 
 @dataclass(frozen=True)
@@ -41,23 +62,7 @@ class Augmented(Estimator):
         return filtering(system, signals).smoothed_mean()
 
     def estimate(self, system: System, signals: Signals) -> Estimate:
-        augmentation, steady, conditions, y, known = run = filtering(system, signals)
-        readout = augmentation.readout
-        if self.smooth and conditions.bursts is None and not conditions.gaps:
-            variance = smoothed_variances(
-                steady, readout, len(y), conditions.excess_cov, signals.length
-            )
-            return Estimate(run.smoothed_mean(), jnp.sqrt(variance))
-        y = jnp.where(signals.is_recorded(), y, jnp.nan) if self.smooth else y
-        arguments = run.started(), y, readout, augmentation.bursts
-        if self.smooth and conditions.gaps:
-            narrow = replace(augmentation.model, initial_cov=steady.cov)
-            marginals = general.smooth(narrow, *arguments[1:], conditions.excess_cov)
-        elif self.smooth:
-            marginals = general.smooth(*arguments)
-        else:
-            marginals = general.run_filter(*arguments, gaps=bool(conditions.gaps))
-        return Estimate(marginals.mean + known, jnp.sqrt(marginals.variance))
+        return estimate_from(filtering(system, signals), signals, self.smooth)
 
     def start(self, system: System) -> tuple[_Constants, general.Belief]:
         at_rest = np.zeros((1, len(system.sensors))), np.zeros((1, system.is_known.sum()))

@@ -11,6 +11,7 @@ from tuneforce.kalman import fast
 from tuneforce.kalman.model import Innovations, LinearGaussian
 from tuneforce.kalman.steady import SteadyFilter, steady_filter
 from tuneforce.systems.augment import Augmentation, augment, without_known_forces
+from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 
@@ -46,24 +47,29 @@ class Filtering(NamedTuple):
         return mean + self.known, whitened
 
 
-def filtering(system: System, signals: Signals) -> Filtering:
-    signals = signals.aligned(system.shifts)
-    augmentation = augment(system, signals.envelope)
+def filtering(system: System, signals: Signals, plant: Plant | None = None) -> Filtering:
+    """`plant` is the system's, where the caller has it already."""
+    signals, plant = signals.aligned(system.shifts), plant or system.plant()
+    augmentation = augment(system, signals.envelope, plant)
     steady = steady_filter(augmentation.model)
     excess_cov = augmentation.excess_cov(steady.cov)
     conditions = fast.Conditions(
         None, excess_cov, augmentation.bursts, signals.gaps, signals.length
     )
-    return Filtering(augmentation, steady, conditions, *without_known_forces(system, signals))
+    return Filtering(
+        augmentation, steady, conditions, *without_known_forces(system, signals, plant)
+    )
 
 
-def optimal_innovations(system: System, signals: Signals) -> Innovations:
+def optimal_innovations(
+    system: System, signals: Signals, plant: Plant | None = None
+) -> Innovations:
     """The likelihood is NaN where rounding has taken it above what any record could reach.
 
     That is the density of innovations that are all zero. Left alone, such a breakdown would look
     like an excellent fit to any search.
     """
-    run = filtering(system, signals)
+    run = filtering(system, signals, plant)
     found = run.innovations()
     counts = jnp.sum(~jnp.isnan(run.measurements) & signals.is_recorded(), axis=0)
     peak = jnp.log(jnp.diag(run.steady.whitener)) - math.log(2 * math.pi) / 2

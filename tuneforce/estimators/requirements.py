@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tuneforce.compilation import compiled
 from tuneforce.findings import listed
+from tuneforce.systems.compiled_plant import plant_of
 from tuneforce.systems.identifiability.assessment import Assessment, assess
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import with_channels
@@ -76,7 +76,7 @@ def no_static_reading(facts: Assessment, estimator: str) -> str | None:
 
 def unstable_inverse(system: System, estimator: str) -> str | None:
     """Whether some growing force leaves no trace in the samples: a zero outside the unit circle."""
-    plant, unknown = compiled(System.plant)(system), ~system.is_known
+    plant, unknown = plant_of(system), ~system.is_known
     A, B = np.asarray(plant.transition), np.asarray(plant.input)[:, unknown]
     C = np.asarray(plant.observation)[: len(system.sensors)]
     D = np.asarray(plant.feedthrough)[: len(system.sensors), unknown]

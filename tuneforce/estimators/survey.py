@@ -5,7 +5,6 @@ would each take seconds to compile, and milliseconds to run.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from tuneforce.estimators.augmented import Augmented
-from tuneforce.estimators.contract import Estimator, on_record
+from tuneforce.estimators.augmented import Augmented, estimate_from
+from tuneforce.estimators.contract import Estimate, Estimator, on_record
 from tuneforce.estimators.optimal import filtering
 from tuneforce.kalman.variance import smoothed_variances
-from tuneforce.systems.readings import echoing_readings
+from tuneforce.systems.compiled_plant import plant_of
+from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
-from tuneforce.systems.variations import with_channels
 
 # Beyond these, the work that most callers do not need costs more than a compilation.
 MOST_SAMPLES, _MOST_SENSORS = 2**13, 16
@@ -37,9 +36,9 @@ class Survey(NamedTuple):
     whitened: Any
 
 
-def _survey(_: Estimator, task: tuple[System, Array], signals: Signals) -> Survey:
-    system, with_std = task
-    run = filtering(system, signals)
+def _survey(_: Estimator, task: tuple[System, Plant, Array], signals: Signals) -> Survey:
+    system, plant, with_std = task
+    run = filtering(system, signals, plant)
     readout, excess_cov = run.augmentation.readout, run.conditions.excess_cov
     variance = jax.lax.cond(
         with_std,
@@ -50,20 +49,26 @@ def _survey(_: Estimator, task: tuple[System, Array], signals: Signals) -> Surve
     return Survey(mean, jnp.sqrt(variance), whitened)
 
 
-def echoing(system: System) -> System:
-    channels = (*system.virtual_sensors, *system.sensors)
-    return echoing_readings(with_channels(system, system.sensors, channels))
+def _exact(_: Estimator, task: tuple[System, Plant], signals: Signals) -> Estimate:
+    return estimate_from(filtering(task[0], signals, task[1]), signals, smooth=True)
 
 
-def surveying(system: System, signals: Signals) -> Callable[..., Survey]:
-    """For systems that differ from this one in their values alone. The record must be aligned."""
-    wider, run = echoing(system), on_record(_survey, Augmented(), signals)
+def _echoing(system: System) -> Plant:
+    """The plant, with the sensors' channels once more at its end."""
+    plant = plant_of(system)
+    return plant.of_channels(np.r_[: len(plant.observation), : len(system.sensors)])
 
-    def survey(other: System, with_std: bool = False) -> Any:
-        task: Any = replace(wider, values=other.values), np.array(with_std)
-        return run(task)
 
-    return survey
+def surveying(signals: Signals) -> Callable[..., Survey]:
+    """For any system on this record, which must be aligned."""
+    run: Any = on_record(_survey, Augmented(), signals)
+    return lambda system, with_std=False: run((system, _echoing(system), np.array(with_std)))
+
+
+def exact_estimate(system: System, signals: Signals, optimise: bool = False) -> Estimate:
+    """In a survey's columns, and with what hits and gaps add to `std`."""
+    run: Any = on_record(_exact, Augmented(), signals, optimise)
+    return run((system, _echoing(system)))
 
 
 def suits(estimator: Estimator, system: System, signals: Signals) -> bool:

@@ -11,9 +11,10 @@ from jaxtyping import Array, Float
 from tuneforce.kalman.lyapunov import Square, solve_lyapunov
 from tuneforce.kalman.model import Bursts, LinearGaussian
 from tuneforce.pytree import pytree
+from tuneforce.systems.components.base import Component
 from tuneforce.systems.components.force_prior import ForcePrior, Process
 from tuneforce.systems.components.priors import PRIORS
-from tuneforce.systems.plant import block_diagonal
+from tuneforce.systems.plant import Plant, block_diagonal
 from tuneforce.systems.signals import Envelope, Signals
 from tuneforce.systems.system import System
 
@@ -97,10 +98,13 @@ def force_model(system: System, has_envelope: bool = False) -> ForceModel:
     )
 
 
-def augment(system: System, envelope: Envelope | None = None) -> Augmentation:
-    """Without the envelope of a record, transient terms are stationary."""
+def augment(
+    system: System, envelope: Envelope | None = None, plant: Plant | None = None
+) -> Augmentation:
+    """Without the envelope of a record, transient terms are stationary. `plant` is the system's,
+    where the caller has it already."""
     envelope = envelope if system.enveloped_terms else None
-    plant, forces = system.plant(), force_model(system, envelope is not None)
+    plant, forces = plant or system.plant(), force_model(system, envelope is not None)
     unknown, sensors = ~system.is_known, len(system.sensors)
     plant_states, force_states = len(plant.transition), len(forces.transition)
     leading = ((0, 0), (plant_states, 0))
@@ -112,7 +116,7 @@ def augment(system: System, envelope: Envelope | None = None) -> Augmentation:
 
     sustained = solve_lyapunov(transition, process_cov)
     is_plant = np.arange(len(transition)) < plant_states
-    start_cov = sum(each.start_cov(sustained, is_plant) for each in system.bound_components())
+    start_cov = sum(c.start_cov(sustained, is_plant) for c in system.acting(Component.start_cov))
     bursts, initial_std = None, plant.initial_std
     if envelope is not None:
         bursts = Bursts(jnp.pad(forces.kicks, leading[::-1]), envelope.blocks, envelope.std)
@@ -128,17 +132,19 @@ def augment(system: System, envelope: Envelope | None = None) -> Augmentation:
 
 
 def without_known_forces(
-    system: System, signals: Signals
+    system: System, signals: Signals, plant: Plant | None = None
 ) -> tuple[Float[Array, "time sensor"], Float[Array, "time output"] | float]:
     """The measurements less the known forces' response, and that response in the outputs."""
     signals = signals.aligned(system.shifts)
-    own = [each.force_histories(system, signals) for each in system.bound_components()]
+    own = [
+        each.force_histories(system, signals) for each in system.acting(Component.force_histories)
+    ]
     own = [histories for histories in own if histories is not None]
     if not (own or system.is_known.any()):
         return signals.measurements, 0.0
     unknown = sum(own, jnp.zeros((len(signals), len(system.unknown_forces))))
     each = np.eye(len(system.forces))
     forces = signals.known_forces @ each[system.is_known] + unknown @ each[~system.is_known]
-    response, sensors = system.plant().response(forces), len(system.sensors)
+    response, sensors = (plant or system.plant()).response(forces), len(system.sensors)
     outputs = jnp.hstack([unknown, response[:, sensors:]])
     return signals.measurements - response[:, :sensors], outputs

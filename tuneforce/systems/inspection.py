@@ -23,6 +23,7 @@ from tuneforce.systems.variations import unknowns_to_sensors, variances_from
 _CLEAR_LINE, _SHARED_LINE = 22.0, 8.0
 # Innovations count as coloured once this share of their variance could be predicted.
 _COLOURED, _BANDS, _LINES_PER_BAND = 0.05, 64, 16
+_STRETCHES = 32
 
 
 class Line(NamedTuple):
@@ -107,6 +108,14 @@ class Inspection:
         noise = system.numbers([f"sensors.{name}.noise_std" for name in system.sensors]) ** 2
         shares = np.sqrt(disturbed + noise * (self._predictable_shares() > _COLOURED))
         return float(np.max(shares / self.scales.signal_std))
+
+    def lasting_misfit_share(self) -> float:
+        """The same in the record's quietest quarter, where no hit's misfit rings on."""
+        powers = [
+            np.sum(part**2) / max(np.count_nonzero(part), 1)
+            for part in np.array_split(self.whitened, _STRETCHES)
+        ]
+        return self.misfit_share() * float(np.sqrt(np.quantile(powers, 0.25) / np.mean(powers)))
 
     def misfit_dies_away(self) -> bool:
         """Whether most of it is in a quarter of the record, as a wrong model's is after a hit."""

@@ -142,6 +142,12 @@ class Plant:
             input=whole.input.at[count:].set(into @ direct),
         )
 
+    def less(self, other: "Plant") -> Self:
+        """The difference of two plants' responses to the same forces."""
+        both = self.with_states(other.transition, other.process_cov, -other.observation)
+        inputs = jnp.vstack([self.input, other.input])
+        return replace(both, input=inputs, feedthrough=self.feedthrough - other.feedthrough)
+
     def response(self, forces: Float[Array, "time force"]) -> Float[Array, "time channel"]:
         """The noise-free channels, from rest."""
         return respond(self.transition, self.input, self.observation, self.feedthrough, forces)

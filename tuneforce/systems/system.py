@@ -1,6 +1,6 @@
 """A structure with its forces, sensors and components: all that an estimator needs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -262,9 +262,11 @@ class System:
         kept = (each.prepared(draft).for_sensors(draft.sensors) for each in draft.components)
         return _assembled(replace(draft, components=tuple(filter(None, kept))), self)
 
-    def bound_components(self) -> list[Component]:
-        """With their values in their fields, in the order in which they act."""
-        return [each.bound(self) for each in sorted(self.components, key=lambda each: each.order)]
+    def acting(self, method: Callable[..., Any]) -> list[Component]:
+        """The components that override a method of `Component`, in the order in which they act and
+        with their values in their fields. Binding the others would only lengthen a program."""
+        own = (c for c in self.components if getattr(type(c), method.__name__) is not method)
+        return [each.bound(self) for each in sorted(own, key=lambda each: each.order)]
 
     def corrected_structure(self) -> ModalModel | Plant:
         if not self.has_matrices:
@@ -277,7 +279,7 @@ class System:
     def loaded_model(self) -> ModalModel:
         """Corrected, and with any further loads, which their components drive in the plant."""
         model = self.modal_model
-        for component in self.bound_components():
+        for component in self.acting(Component.correct):
             before, model = model, component.correct(model, self)
             if model.shapes is before.shapes:
                 model = model.in_equilibrium_with(before)
@@ -289,12 +291,12 @@ class System:
         plant = self.loaded_model() if self.has_matrices else self.structure
         if isinstance(plant, ModalModel):
             plant = modal_plant(plant, self.step_s, self.hold)
-        for component in self.bound_components():
+        for component in self.acting(Component.extend):
             plant = component.extend(plant, self)
         return plant
 
     def noise_cov(self) -> Float[Array, "sensor sensor"]:
-        return jnp.asarray(sum(each.noise_cov(self) for each in self.bound_components()))
+        return jnp.asarray(sum(each.noise_cov(self) for each in self.acting(Component.noise_cov)))
 
 
 def _place(layout: Layout, path: str) -> tuple[tuple[int, ...], slice]:

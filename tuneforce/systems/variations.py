@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from tuneforce.compilation import compiled
+from tuneforce.systems.compiled_plant import plant_of
 from tuneforce.systems.components.force_prior import ForcePrior
 from tuneforce.systems.components.noise import noise_correlation, noise_mixing
 from tuneforce.systems.components.priors import Oscillator
@@ -68,10 +67,7 @@ def muted(system: System, out: Bool[Array, " sensor"]) -> System:
 
 
 def _sensed_plant(system: System) -> Plant:
-    # Without priors, which play no part, all stages of a tuning share one compilation.
-    bare = system.rebuilt(forces=[replace(force, prior=()) for force in system.forces])
-    plant = jax.tree.map(np.asarray, compiled(System.plant)(bare))
-    return plant.of_channels(np.arange(len(system.sensors)))
+    return plant_of(system).of_channels(np.arange(len(system.sensors)))
 
 
 def unknowns_to_sensors(system: System) -> Plant:

@@ -76,6 +76,12 @@ def temperature(whitened: Float[ArrayLike, "time sensor"], residues: int = 0) ->
     have gone into each value that could, beside the one unit of χ² that noise puts there. A model
     has a pattern for each of its `residues`, which is one mode as one sensor sees it.
     """
+    return temperature_of(predictable(whitened), residues)
+
+
+def predictable(whitened: Float[ArrayLike, "time sensor"]) -> float:
+    """How much of the innovations' sum of squares their past could have predicted: the portmanteau
+    statistic, beyond what chance gives."""
     whitened = np.asarray(whitened)
     whitened = whitened[:, whitened.any(axis=0)]
     length, squares, count = (
@@ -84,7 +90,7 @@ def temperature(whitened: Float[ArrayLike, "time sensor"], residues: int = 0) ->
         np.count_nonzero(whitened, axis=0),
     )
     if length < 2 * _LAGS or not np.isfinite(squares).all():
-        return 1.0
+        return 0.0
     # Robustly, since one hit's misfit would otherwise pass for a lasting colour.
     unit = np.clip(whitened / np.sqrt(squares / count), -4, 4)
     squared, excess, terms = unit**2, 0.0, 0
@@ -93,7 +99,7 @@ def temperature(whitened: Float[ArrayLike, "time sensor"], residues: int = 0) ->
         excess += np.sum(products[spreads > 0] ** 2 / spreads[spreads > 0] - 1)
         terms += int(np.count_nonzero(spreads))
     # Chance alone gives χ² a variance of twice its terms.
-    return temperature_of(max(excess - 2 * np.sqrt(2 * terms), 0.0), residues)
+    return float(max(excess - 2 * np.sqrt(2 * terms), 0.0))
 
 
 def temperature_of(misfit: float, residues: int = 0) -> float:

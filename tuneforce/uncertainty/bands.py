@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from tuneforce.compilation import compiled, in_float64, one_blas_thread, side_by_side, together
 from tuneforce.errors import ComputationError
@@ -24,8 +25,10 @@ from tuneforce.estimators.contract import (
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.compiled_plant import response_of
+from tuneforce.systems.plant import Plant
 from tuneforce.systems.readings import as_felt
-from tuneforce.systems.signals import Signals, filled_up, padded_size
+from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.likelihood import is_large, is_long
 from tuneforce.tuning.outcome import NEARBY, NOISE, Tuned
@@ -59,26 +62,33 @@ class _Parts(NamedTuple):
     budget: Budget
 
 
-def _truncated_response(system: System, richer: ModalModel, forces: Array) -> Array:
+def _truncated_plant(system: System, richer: ModalModel) -> Plant:
     """What the further modes add to the channels, beyond the statics that the system has."""
     fewer = as_felt(system)
-    more = fewer.rebuilt(structure=richer)
-    return more.plant().response(forces) - fewer.plant().response(forces)
+    return fewer.rebuilt(structure=richer).plant().less(fewer.plant())
 
 
 def _means(estimator: Estimator, system: System, signals: Signals) -> Callable[[System], Outputs]:
     if not survey.suits(estimator, system, signals):
         return on_record(mean_of, estimator, signals, is_long(signals))
-    run = survey.surveying(system, signals)
+    run = survey.surveying(signals)
     return lambda other: run(other).mean[:, : len(system.outputs)]
 
 
 def _estimates(estimator: Estimator, system: System, signals: Signals) -> Callable[[System], Any]:
-    is_steady = signals.envelope is None and not signals.gaps
-    if not (is_steady and survey.suits(estimator, system, signals)):
-        return on_record(estimate_of, estimator, signals, is_large(system, signals))
-    run = survey.surveying(system, signals)
-    return lambda other: Estimate(*(x[:, : len(system.outputs)] for x in run(other, True)[:2]))
+    optimise = is_large(system, signals)
+    if not survey.suits(estimator, system, signals):
+        return on_record(estimate_of, estimator, signals, optimise)
+    if signals.envelope is None and not signals.gaps:
+        run: Any = partial(survey.surveying(signals), with_std=True)
+    else:
+        run = partial(survey.exact_estimate, signals=signals, optimise=optimise)
+
+    def of_outputs(other: System) -> Estimate:
+        found, count = run(other), len(system.outputs)
+        return Estimate(found.mean[:, :count], found.std[:, :count])
+
+    return of_outputs
 
 
 def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Outputs]:
@@ -91,23 +101,21 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
 
 
 def _truncation_variance(
-    estimator: Estimator, system: System, signals: Signals, richer: ModalModel, estimate: Outputs
+    tuned: Tuned, signals: Signals, truncated: Plant, estimate: Outputs
 ) -> Outputs:
     """The error that the estimated forces would cause through the truncated modes."""
+    system = tuned.system
     unknown, sensors = len(system.unknown_forces), len(system.sensors)
     forces = np.zeros((len(signals), len(system.forces)))
-    forces[:, ~system.is_known], forces[:, system.is_known] = (
-        estimate[:, :unknown],
-        signals.known_forces,
-    )
-    forces = filled_up(forces, padded_size(len(forces)))
-    missed = np.asarray(compiled(_truncated_response)(system, richer, forces))[: len(signals)]
+    forces[:, ~system.is_known] = estimate[:, :unknown]
+    forces[:, system.is_known] = signals.known_forces
+    missed = response_of(truncated, forces)
     misled = replace(
         signals,
         measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
         known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
     )
-    error = np.array(_means(estimator, system, misled)(system))
+    error = np.array(_means(tuned.estimator, system, misled)(system))
     error[:, unknown:] -= missed[:, sensors:]
     return _blurred(error**2)
 
@@ -115,11 +123,13 @@ def _truncation_variance(
 def _calibration_variance(system: System, own: Estimate) -> Outputs:
     """What brings each force's band up to the error with which the calibration gave its own back.
 
-    A misfit rings on, so half of it lies where the force is and half over the whole record.
+    A misfit rings on, so half of it lies where the force is and half over the whole record. A
+    prior of hits estimates next to nothing in between, which leaves about half of the error.
     """
     errors = np.zeros(len(system.outputs))
     if stated := getattr(system.structure, "force_errors", ()):
         errors[: len(system.unknown_forces)] = np.array(stated)[~system.is_known]
+    errors[np.isin(system.outputs, [term.force for term in system.enveloped_terms])] /= 2
     power = np.maximum(np.mean(own.mean**2, axis=0), np.finfo(float).tiny)
     lacking = np.maximum(errors**2 - np.mean(own.std**2, axis=0) / power, (errors / 2) ** 2)
     return np.asarray(lacking * (_blurred(own.mean**2) + power) / 2)
@@ -143,10 +153,14 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
             budget[source or "the tuned values"] += variance.mean(axis=0)
         return total
 
+    def model_errors() -> tuple[Plant | None, Outputs]:
+        truncated = None if richer is None else compiled(_truncated_plant)(system, richer)
+        return truncated, from_draws()
+
     if is_long(signals):  # Then memory is worth more than time.
-        own, further = conditional(system), from_draws()
+        own, (truncated, further) = conditional(system), model_errors()
     else:
-        own, further = together(lambda: conditional(system), from_draws)
+        own, (truncated, further) = together(lambda: conditional(system), model_errors)
     left = np.mean(own.std**2, axis=0)
     for fault in system.faults if not is_long(signals) else ():
         if fault.widens_bands and (absent := fault.absent(system)):
@@ -155,9 +169,9 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
             budget[fault.widens_bands] += left - without
             left = without
     budget[NOISE] += left
-    if richer is not None:
-        truncated = _truncation_variance(estimator, tuned.system, signals, richer, own.mean)
-        budget[TRUNCATION], further = truncated.mean(axis=0), further + truncated
+    if truncated is not None:
+        missed = _truncation_variance(tuned, signals, truncated, own.mean)
+        budget[TRUNCATION], further = missed.mean(axis=0), further + missed
     if not system.has_matrices:
         misfit = _calibration_variance(system, own)
         budget["the calibration"], further = misfit.mean(axis=0), further + misfit

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuneforce.compilation import side_by_side
-from tuneforce.estimators.augmented import Augmented
-from tuneforce.estimators.contract import estimate_of, on_record
-from tuneforce.estimators.survey import MOST_SAMPLES, Survey, echoing, surveying
+from tuneforce.estimators.survey import MOST_SAMPLES, Survey, exact_estimate, surveying
 from tuneforce.kalman.model import BLOCK
 from tuneforce.systems.signals import Signals
 from tuneforce.tuning.outcome import NEARBY, Tuned
@@ -45,7 +43,7 @@ def held_out_predictions(tuned: Tuned) -> dict[str, Prediction]:
         return {}
     signals = tuned.signals.aligned(system.shifts)
     signals = signals.cut(_liveliest(np.asarray(signals.measurements)))
-    run = surveying(system, signals)
+    run = surveying(signals)
     readings, found = np.asarray(signals.measurements), {}
     for name in islice(_varied(tuned), _MOST_SENSORS):
         if np.nan_to_num(own := readings[:, system.sensors.index(name)]).any():
@@ -75,8 +73,8 @@ def _prediction(
     found = judged(predicted.std[:, column] ** 2 + further)
     if found.holds or not signals.gaps:
         return found
-    whole = on_record(estimate_of, Augmented(), signals)(echoing(muted))
-    return judged(whole.std[:, column] ** 2 + further)
+    whole = exact_estimate(muted, signals)
+    return judged(np.asarray(whole.std)[:, column] ** 2 + further)
 
 
 def _varied(tuned: Tuned) -> list[str]:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tuneforce.compilation import compiled
 from tuneforce.declarations import Slot, tunable
+from tuneforce.systems.compiled_plant import plant_of
 from tuneforce.systems.components.base import Component
 from tuneforce.systems.making import with_components
 from tuneforce.systems.plant import Plant
@@ -44,7 +43,7 @@ def _variance_after(plant: Plant, samples: int) -> np.ndarray:
 
 def from_sample(tuned: Tuned, first: int) -> Tuned:
     """For the record from this sample on. All windows share one compiled program."""
-    plant = jax.tree.map(np.asarray, compiled(System.plant)(tuned.system))
+    plant = plant_of(tuned.system)
     if plant.initial_std is None:
         return tuned
     growth = np.nan_to_num(_variance_after(plant, first) - plant.initial_std**2)

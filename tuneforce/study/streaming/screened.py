@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from tuneforce.compilation import compiled
 from tuneforce.estimators.contract import Estimate
 from tuneforce.estimators.live import LiveFilter, Vector
 from tuneforce.findings import Finding
 from tuneforce.io.screening.live import HitSizes, LiveScreen, Part
+from tuneforce.systems.compiled_plant import plant_of
 from tuneforce.systems.system import System
 
 # Hits up to so many times the tuned record's largest force are expected.
@@ -19,7 +19,7 @@ def make_screen(
     system: System, peaks: Mapping[str, float], report: Callable[[Finding], None]
 ) -> LiveScreen:
     """`peaks` has the largest magnitude of each force, by name."""
-    plant, count = compiled(System.plant)(system), len(system.sensors)
+    plant, count = plant_of(system), len(system.sensors)
     observation, drive = np.asarray(plant.observation), np.asarray(plant.input)
     forces = _HARDER * np.array([peaks.get(force.name, 0.0) for force in system.forces])
     at_once, later = (

@@ -145,7 +145,7 @@ class AmbientLoad(Fault):
             return []
         if inspection.system.enveloped_terms and inspection.misfit_dies_away():
             return []
-        return [cls()] * bool(inspection.misfit_share() > _MATERIAL)
+        return [cls()] * bool(inspection.lasting_misfit_share() > _MATERIAL)
 
     def absent(self, system: System) -> dict[str, Any]:
         return {"ambient.std": 0.0} if system.unknown_forces else {}

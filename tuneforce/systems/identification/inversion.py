@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from tuneforce.systems.identification.misfit import Misfit, Residuals, times
 
-# A force's spectrum is taken as level over so many neighbouring lines.
+# A spectrum is taken as level over so many neighbouring lines.
 _NEIGHBOURS = 15
 
 
@@ -24,11 +24,22 @@ def force_errors(validation: Misfit) -> Float[np.ndarray, " force"]:
     return np.asarray(np.sqrt(missed / whole))
 
 
+def _power(lines: np.ndarray) -> np.ndarray:
+    return np.maximum(uniform_filter1d(abs(lines) ** 2, _NEIGHBOURS, axis=0), np.finfo(float).tiny)
+
+
+def _misfit(record: Residuals) -> np.ndarray:
+    """What is unexplained beyond each channel's white noise, the floor of its spectrum."""
+    power = _power(record.unexplained)
+    floor = np.quantile(power, 0.25, axis=0)
+    return np.asarray(record.unexplained * np.sqrt(1 - floor / np.maximum(power, floor)))
+
+
 def _error(record: Residuals, whitener: np.ndarray) -> np.ndarray:
-    """The misfit's share alone. What the inversion gives up to the noise is in any band already."""
+    """The misfit's share alone. What the noise costs an inversion is in any band already."""
     forces = record.lines.forces
-    spread = np.sqrt(np.maximum(uniform_filter1d(abs(forces) ** 2, _NEIGHBOURS, axis=0), 0))
+    spread = np.sqrt(_power(forces))
     seen = whitener @ record.whitener @ record.transfer[:, :, : forces.shape[1]] * spread[:, None]
     normal = seen.conj().mT @ seen + np.eye(forces.shape[1])
-    pull = times(seen.conj().mT, record.noise @ whitener.T)
+    pull = times(seen.conj().mT, times(record.whitener, _misfit(record)) @ whitener.T)
     return np.asarray(spread * np.linalg.solve(normal, pull[..., None])[..., 0])

@@ -1,9 +1,11 @@
 """Raise a model's likelihood by damped Gauss-Newton steps on all its numbers."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.systems.identification.misfit import (
     Misfit,
     Residuals,
@@ -15,7 +17,7 @@ from tuneforce.systems.identification.misfit import (
 from tuneforce.systems.identification.model import PoleModel
 from tuneforce.systems.identification.spectra import Lines
 
-_CHUNK = 512
+_CHUNK = 256
 _FIRST_DAMPING, _LARGEST_DAMPING = 1e-3, 1e3
 
 
@@ -59,17 +61,16 @@ def _moved(model: PoleModel, step: np.ndarray) -> PoleModel:
 def _normal_equations(model: PoleModel, fit: Misfit) -> tuple[np.ndarray, np.ndarray]:
     """Each record's jump is eliminated, since `misfit` fits it anew."""
     whitener, total = np.linalg.inv(np.linalg.cholesky(fit.noise_cov)), np.zeros(())
+
+    def gram(found: Residuals, start: int) -> np.ndarray:
+        part = slice(start, start + _CHUNK)
+        columns = found.seam_effects[part], _slopes(model, found, part), found.noise[part, :, None]
+        rows = real_rows(whitener @ np.concatenate(columns, axis=-1), found.lines.weight[part])
+        return rows.T @ rows
+
     for found in fit.records:
-        products, jumps = np.zeros(()), found.seam_effects.shape[-1]
-        for start in range(0, len(found.lines), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            columns = (
-                found.seam_effects[part],
-                _slopes(model, found, part),
-                found.noise[part, :, None],
-            )
-            rows = real_rows(whitener @ np.concatenate(columns, axis=-1), found.lines.weight[part])
-            products = products + rows.T @ rows
+        starts, jumps = range(0, len(found.lines), _CHUNK), found.seam_effects.shape[-1]
+        products = sum(side_by_side(partial(gram, found), starts), np.zeros(()))
         cross = products[:jumps, jumps:]
         taken = cross.T @ damped_solve(products[:jumps, :jumps], cross, 1e-12)
         total = total + products[jumps:, jumps:] - taken

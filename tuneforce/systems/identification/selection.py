@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
+from tuneforce.compilation import side_by_side
 from tuneforce.progress import Progress
 from tuneforce.systems.identification.misfit import misfit
 from tuneforce.systems.identification.model import PoleModel
@@ -59,16 +61,17 @@ def _horizons(kept: Sequence[Lines], warp: float) -> list[int]:
 
 
 def _screen(
-    kept: Sequence[Lines], held: Sequence[Lines], warp: float, orders: Sequence[int]
-) -> Iterator[Candidate]:
-    for lags in _horizons(kept, warp):
-        # A horizon or an order that the record cannot support is no candidate.
-        with suppress(np.linalg.LinAlgError):
-            subspace = find_subspace(kept, warp, lags, max(orders))
-            for order in orders:
-                if order <= subspace.largest_order:
-                    model = subspace.model(order)
-                    yield Candidate(model, warp, lags, _score(model, held))
+    kept: Sequence[Lines], held: Sequence[Lines], warp: float, orders: Sequence[int], lags: int
+) -> list[Candidate]:
+    found = []
+    # A horizon or an order that the record cannot support is no candidate.
+    with suppress(np.linalg.LinAlgError):
+        subspace = find_subspace(kept, warp, lags, max(orders))
+        for order in orders:
+            if order <= subspace.largest_order:
+                model = subspace.model(order)
+                found.append(Candidate(model, warp, lags, _score(model, held)))
+    return found
 
 
 def refined_models(model: PoleModel, records: Sequence[Lines], steps: int) -> Iterator[PoleModel]:
@@ -101,7 +104,8 @@ def select(
     candidates: list[Candidate] = []
     for warp in _WARPS:
         progress("identifying the structure", len(candidates))
-        candidates += _screen(kept, held, warp, [order] if order else ORDERS)
+        screen = partial(_screen, kept, held, warp, [order] if order else ORDERS)
+        candidates += chain.from_iterable(side_by_side(screen, _horizons(kept, warp)))
         if not candidates or _best(candidates).warp != warp:
             break
     if not candidates:

@@ -45,12 +45,14 @@ def suspect_kinds(fit: Fit, system: System) -> list[Kind]:
 
 
 def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str, ...]:
-    found = [
-        f"{force.name} is modelled as "
-        f"{listed(dict.fromkeys(_described(t, system, signals) for t in force.prior))}."
-        for force in system.forces
-        if force.name in fit.open_forces
-    ]
+    found = []
+    for force in (force for force in system.forces if force.name in fit.open_forces):
+        faint = fit.policy.faint_share * fit.scales.force_std[force.name]
+        # Beside hits, a faint term only keeps the band open.
+        terms = [t for t in force.prior if t.enveloped or system.value(t.prefix + "std") > faint]
+        terms = terms if any(term.enveloped for term in terms) else force.prior
+        parts = dict.fromkeys(_described(term, system, signals) for term in terms)
+        found.append(f"{force.name} is modelled as {listed(parts)}.")
     made = [kind for kind in fit.kinds if kind.name in fit.applied]
     if shown := [kind for kind in made if np.abs(_change(system, kind)).max() >= _LEAST_SHOWN]:
         changes = "; ".join(_correction_note(system, kind) for kind in shown)

@@ -10,6 +10,7 @@ import numpy as np
 from tuneforce.compilation import side_by_side
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress
+from tuneforce.systems.components.force_prior import ForcePrior
 from tuneforce.systems.scales import learnable, measure_scales
 from tuneforce.systems.signals import LEVEL, Signals
 from tuneforce.systems.system import System
@@ -26,11 +27,13 @@ from tuneforce.tuning.automatic.static_loads import (
     tied,
     with_static_terms,
 )
-from tuneforce.tuning.curvature import covariance, temperature
+from tuneforce.tuning.curvature import covariance, predictable, temperature
 from tuneforce.tuning.parameters import Parameter, Space
 
 SEEKING = "Looking for faults"
 _SCAN_POINTS = 31
+# Of a force's typical size.
+_SILENT = 1e-3
 # The steps for which one curvature serves far from the optimum, and the gain that counts there.
 _FRESH_STEPS, _ROUGH = 12, 3.0
 
@@ -68,7 +71,7 @@ class Fit:
         self.likelihood = Likelihood(system, signals)
         self.scales = measure_scales(system, signals)
         system, self.static_terms = with_static_terms(system, self.scales, self.open_forces)
-        self.held = held | self.static_terms
+        self.held, self._silenced = held | self.static_terms, frozenset[str]()
         starts = {path: each.start for path, each in learnable(system, self.scales).items()}
         self.system = system.with_values(
             {p: v for p, v in starts.items() if p not in system.stated()}
@@ -98,7 +101,8 @@ class Fit:
     def variances(self) -> list[Parameter]:
         """The values of the components and priors that are not held."""
         found = learnable(self.system, self.scales).items()
-        free = {p: each for p, each in found if p not in self.held and not each.is_fixed}
+        held = self.held | self._silenced
+        free = {p: each for p, each in found if p not in held and not each.is_fixed}
         groups = [group for each in self.system.components for group in each.tied(self.system)]
         groups += [[prefix + field for prefix in self.confounded] for field in TIED_FIELDS]
         for line in shared_lines(self.system, self.open_forces).values():
@@ -192,12 +196,13 @@ class Fit:
         self, stage: str, space: Space, information: np.ndarray, steps: int, tolerance: float
     ) -> float:
         """Returns the gain in the logarithm of the posterior density."""
+        immaterial = self.policy.immaterial_gain * self.signals.measurements.size
         self.system, self.likelihood, minimum = climb(
             self.likelihood,
             space,
             information,
             steps,
-            max(tolerance, self.policy.immaterial_gain * self.signals.measurements.size),
+            max(tolerance, immaterial),
             lambda: self._progress(stage, next(self._steps)),
             self.learns_envelope,
         )
@@ -258,7 +263,9 @@ class Fit:
         total = 0.0
         for _ in range(2 if self.likelihood.is_large else 3):
             total += (gain := self.fit_all(stage))
-            if gain < max(self.policy.settled_gain, self.policy.settled_share * total):
+            left = predictable(self.likelihood.innovations(self.system).whitened) / 2
+            least = self.policy.settled_share * total, self.policy.misfit_share * left
+            if gain < max(self.policy.settled_gain, *least):
                 break
 
     def withdraw_unsupported(self, stage: str) -> None:
@@ -297,6 +304,14 @@ class Fit:
             trials = [self.system.with_values({kind.path: factor}) for factor in np.exp(steps)]
             gains = np.array(list(side_by_side(self.likelihood, trials)))
             self.system = trials[np.argmax(gains - (steps / kind.spread) ** 2 / 2)]
+
+    def silence(self, terms: list[ForcePrior]) -> None:
+        """Keep these terms too faint to matter, and out of the search."""
+        faint = {
+            p: _SILENT * self.scales.force_std[x.force] for x in terms for p in x.strength_paths
+        }
+        self.system = self.system.with_values(faint)
+        self._silenced |= {slot.path for term in terms for slot in term.slots(self.system)}
 
     def scan_hits(self) -> bool:
         """Try other spectra for the hits. True if one of them gains."""

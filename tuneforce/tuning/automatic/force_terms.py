@@ -1,4 +1,4 @@
-"""Which terms a force's prior needs: add what the record calls for, drop what it can do without.
+"""Adding terms to a force's prior, and dropping them.
 
 A force is open if its prior was left out. Only open forces gain or lose terms.
 """
@@ -21,7 +21,7 @@ from tuneforce.systems.system import System
 from tuneforce.systems.variations import prior_terms, with_prior
 
 if TYPE_CHECKING:
-    from tuneforce.tuning.automatic.fit import Fit
+    pass
 
 # A broadband random load, and a slow part that may be static.
 DEFAULT_PRIOR = (Cascade(), Markov())
@@ -111,47 +111,6 @@ def other_spectra(
         scale = np.sqrt(density(now[0], now[1], at_hz) / density(new[0], new[1], at_hz))
         values = dict(zip(shape, new, strict=True))
         yield system.with_values(values), signals.with_levels(levels * np.where(own, scale, 1.0))
-
-
-def _silenced(
-    system: System, signals: Signals, terms: Collection[ForcePrior]
-) -> tuple[System, Signals]:
-    paths = (path for term in terms if not term.enveloped for path in term.strength_paths)
-    if signals.envelope is not None:
-        std = signals.envelope.std * np.array([x not in terms for x in system.enveloped_terms])
-        signals = replace(signals, envelope=replace(signals.envelope, std=std))
-    return system.with_values(dict.fromkeys(paths, 0.0)), signals
-
-
-def idle_terms(fit: Fit) -> set[ForcePrior]:
-    """The terms that are not worth their price. One stationary term always stays, so that the
-    band shows how large a force could hide in the noise."""
-    system, signals, idle = fit.system, fit.signals, set[ForcePrior]()
-    best, lines = fit.likelihood(system), shared_lines(system, fit.open_forces).values()
-
-    def value_without(terms: Collection[ForcePrior]) -> float:
-        trial, record = _silenced(system, signals, terms)
-        return fit.likelihood.of(record)(trial)
-
-    for force in system.unknown_forces if fit.policy.prunes_terms else ():
-        stationary = sum(not term.enveloped for term in force.prior)
-        faint = fit.policy.faint_share * fit.scales.force_std[force.name]
-        for term in reversed(force.prior) if force.name in fit.open_forces else ():
-            is_last = not term.enveloped and stationary == 1
-            if not fit.held.isdisjoint(term.strength_paths):
-                stationary -= 1
-                continue
-            may_hide = term.may_hide(system) and system.value(term.prefix + "std") > faint
-            if is_last or (may_hide and not term.narrowband):
-                continue
-            # Another force could take a harmonic over, so it goes only if the whole line can.
-            rivals = next(line for line in lines if term in line) if may_hide else [term]
-            if (left := value_without(rivals)) > best - term.price:
-                best = left if rivals == [term] else value_without([term])
-                system, signals = _silenced(system, signals, [term])
-                stationary -= not term.enveloped
-                idle.add(term)
-    return idle
 
 
 def without_terms(

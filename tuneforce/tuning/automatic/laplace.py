@@ -5,6 +5,7 @@ first, and each draw moves along the factor's columns of one source. Their mean 
 covariance, and each source's draws show its share of a band.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,15 @@ from tuneforce.tuning.curvature import (
     products,
     sensitivities,
 )
-from tuneforce.tuning.outcome import NOISE
+from tuneforce.tuning.outcome import NOISE, Tuned
 from tuneforce.tuning.parameters import Parameter, Space
 
 Draws = Float[np.ndarray, "draw coordinate"]
 # A source with more coordinates than this is drawn at random, so many times.
 _MOST_DRAWS = 10
+# The best sensors are calibrated to about ±0.5%.
+_COMMON_GAIN_STD = 0.0025
+_GAINS = "the sensors' gains and timing"
 
 
 class Departures(NamedTuple):
@@ -74,6 +78,18 @@ def draw_departures(fit: Fit, seed: int) -> Departures:
     return Departures(list(whole.parameters), rows * np.sqrt(len(rows)), tuple(sources))
 
 
+def with_common_gain(tuned: Tuned) -> Tuned:
+    """With a draw of the gain that all sensors share, which no record shows."""
+    system, count = tuned.system, len(tuned.draws) + 1
+    paths = [f"sensors.{name}.gain" for name in system.sensors]
+    gains = system.numbers(paths) * (1 + _COMMON_GAIN_STD * count**0.5)
+    centre = np.where(np.isnan(system.values), system.layout.defaults, system.values)
+    # Each draw counts for less among more of them.
+    others = centre + (tuned.draws - centre) * (count / max(count - 1, 1)) ** 0.5
+    own = system.with_values(dict(zip(paths, gains, strict=True))).values
+    return replace(tuned, draws=np.vstack([others, own]), sources=(*tuned.sources, _GAINS))
+
+
 def _wanted(fit: Fit, examined: Space, cov: Matrix) -> np.ndarray:
     """One Newton step in all the examined values."""
     point = examined.start
@@ -94,7 +110,7 @@ def _sources(fit: Fit, examined: Space) -> list[tuple[int, str]]:
     for each in examined.parameters[: len(fit.variances)]:
         slot = fit.system.layout[each.path]
         is_fault = slot.owner == "sensor" and slot.name in ("gain", "delay_s", "high_pass_hz")
-        source = (3, "the sensors' gains and timing") if is_fault else (4, NOISE)
+        source = (3, _GAINS) if is_fault else (4, NOISE)
         found += [source] * len(Space(fit.system, [each]))
     return found + [source for kind in fit.kinds for source in _named(fit, kind)]
 

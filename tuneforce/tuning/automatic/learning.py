@@ -14,10 +14,10 @@ from tuneforce.systems.making import with_components
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_causal, with_strength_of
-from tuneforce.tuning.automatic import explanation, force_terms, long_records
+from tuneforce.tuning.automatic import explanation, force_terms, long_records, pruning
 from tuneforce.tuning.automatic.faults import CODES, early_faults, late_faults, with_faults
 from tuneforce.tuning.automatic.fit import Fit
-from tuneforce.tuning.automatic.laplace import coordinate_errors, draw_departures
+from tuneforce.tuning.automatic.laplace import coordinate_errors, draw_departures, with_common_gain
 from tuneforce.tuning.automatic.model_error import Kind, open_kinds
 from tuneforce.tuning.automatic.policy import Policy
 from tuneforce.tuning.automatic.stages import fit_fully, fit_roughly
@@ -121,7 +121,7 @@ def learn(
     system = replace(fit.system, values=_settled(fit, fit.system.values))
     space = Space(system, space.parameters)
 
-    pruned, signals, moved = force_terms.without_terms(system, signals, force_terms.idle_terms(fit))
+    pruned, signals, moved = force_terms.without_terms(system, signals, pruning.idle_terms(fit))
     pruned = with_strength_of(_without_idle_faults(fit, given, pruned), signals.envelope)
     # As a study that states these values would build them.
     timed = (each.bound(pruned).prepared(pruned).blank() for each in pruned.components)
@@ -132,7 +132,7 @@ def learn(
     for old, new in moved.items():
         kept_draws[:, pruned.layout.find(new)[1]] = draws[:, system.layout.find(old)[1]]
     parameters = _surviving(space.parameters, moved)
-    return Tuned(
+    tuned = Tuned(
         pruned,
         replace(
             recorded.aligned(pruned.shifts), envelope=signals.envelope, envelope_is_start=False
@@ -147,6 +147,7 @@ def learn(
         parameters=tuple(parameters.values()),
         occam_cost=fit.occam_cost,
     )
+    return with_common_gain(tuned) if doubts else tuned
 
 
 def with_smooth_hold(system: System) -> System:

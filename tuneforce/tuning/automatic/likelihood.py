@@ -8,11 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from tuneforce.compilation import compiled
+from tuneforce.compilation import compiled, together
 from tuneforce.estimators.augmented import Augmented
 from tuneforce.estimators.contract import mean_of
 from tuneforce.estimators.optimal import optimal_innovations
 from tuneforce.kalman.model import Innovations
+from tuneforce.systems.compiled_plant import plant_of, response_of, slopes_through_plant
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals, filled_up, padded_size
 from tuneforce.systems.system import System
@@ -32,28 +33,24 @@ class Slopes(NamedTuple):
     measurements: Float[np.ndarray, "time sensor"]
 
 
-def _with_slopes(system: System, signals: Signals) -> tuple[Innovations, tuple]:
-    def evaluate(values: Array, std: Any, y: Array) -> tuple[Array, Innovations]:
+def _with_slopes(system: System, signals: Signals, plant: Plant) -> tuple[Innovations, tuple]:
+    def evaluate(values: Array, plant: Plant, std: Any, y: Array) -> tuple[Array, Innovations]:
         envelope = signals.envelope and replace(signals.envelope, std=std)
         record = replace(signals, measurements=y, envelope=envelope)
-        innovations = optimal_innovations(replace(system, values=values), record)
+        innovations = optimal_innovations(replace(system, values=values), record, plant)
         return innovations.log_likelihood, innovations
 
     std = signals.envelope and signals.envelope.std
-    slopes, innovations = jax.grad(evaluate, (0, 1, 2), has_aux=True)(
-        system.values, std, signals.measurements
+    slopes, innovations = jax.grad(evaluate, (0, 1, 2, 3), has_aux=True)(
+        system.values, plant, std, signals.measurements
     )
     return innovations, slopes
 
 
-def _slopes(system: System, signals: Signals) -> tuple[Array, tuple]:
+def _slopes(system: System, signals: Signals, plant: Plant) -> tuple[Array, tuple]:
     """Without the innovations, which take two more passes over the record."""
-    innovations, slopes = _with_slopes(system, signals)
+    innovations, slopes = _with_slopes(system, signals, plant)
     return innovations.log_likelihood, slopes
-
-
-def _respond(plant: Plant, forces: Float[Array, "time force"]) -> Array:
-    return plant.response(forces)
 
 
 def _work(system: System, signals: Signals) -> int:
@@ -90,10 +87,6 @@ class Likelihood:
         record = replace(self._padded, envelope=self.signals.envelope)
         return record if y is None else replace(record, measurements=filled_up(y, len(record)))
 
-    def _response(self, plant: Plant, forces: np.ndarray) -> np.ndarray:
-        response = compiled(_respond)(plant, filled_up(forces, len(self._padded)))
-        return np.asarray(response)[: len(forces)]
-
     def of(self, signals: Signals) -> Self:
         """For the same record with the envelope of these signals."""
         other = copy(self)
@@ -126,22 +119,32 @@ class Likelihood:
         # A value that is left out has no gradient, but its default has.
         values = np.where(np.isnan(system.values), system.layout.defaults, system.values)
         system = replace(system, values=values)  # type: ignore[arg-type]
+        arguments = system, self._record(), plant_of(system)
         if self._compiles_twice:
-            value, slopes = compiled(_slopes, optimise=self.optimise)(system, self._record())
+            value, slopes = compiled(_slopes, optimise=self.optimise)(*arguments)
         else:
-            innovations, slopes = compiled(_with_slopes)(system, self._record())
+            innovations, slopes = compiled(_with_slopes)(*arguments)
             value = innovations.log_likelihood
-        by_values, by_envelope, by_readings = jax.tree.map(np.asarray, slopes)
+        by_values, by_plant, by_envelope, by_readings = jax.tree.map(np.asarray, slopes)
+        by_values = by_values + slopes_through_plant(system, by_plant)
         return float(value), Slopes(by_values, by_envelope, by_readings[: len(self.signals)])
 
     def innovations(self, system: System, y: Any = None) -> Innovations:
         """Of the record, or of the measurements `y` in its place."""
+        arguments = system, self._record(y), plant_of(system)
         if self._compiles_twice:
-            found = compiled(optimal_innovations, optimise=self.optimise)(system, self._record(y))
+            found = compiled(optimal_innovations, optimise=self.optimise)(*arguments)
         else:
             # The gradient's needless work costs less here than a second compilation would.
-            found = compiled(_with_slopes)(system, self._record(y))[0]
+            found = compiled(_with_slopes)(*arguments)[0]
         return replace(found, whitened=np.asarray(found.whitened)[: len(self.signals)])
+
+    def compile_for(self, system: System) -> None:
+        """Run its programs side by side, as a search would compile them one after the other."""
+        together(
+            lambda: self.with_slopes(system),
+            lambda: (slopes_through_plant(system, plant_of(system)), self(system)),
+        )
 
     def __call__(self, system: System, y: Any = None) -> float:
         value = float(self.innovations(system, y).log_likelihood)
@@ -154,7 +157,7 @@ class Likelihood:
     def gain_from(self, system: System, forces: Float[np.ndarray, "time force"]) -> float:
         """What the likelihood would gain from these further unknown forces, at their best size."""
         y = np.asarray(self.signals.measurements)
-        response = self._response(unknowns_to_sensors(system), forces)
+        response = response_of(unknowns_to_sensors(system), forces, self.rows)
         rise, fall = (self(system, y + sign * response) - self(system) for sign in (1, -1))
         # The log-likelihood is a parabola in that size.
         return (rise - fall) ** 2 / (-8 * (rise + fall)) if rise + fall < 0 else 0.0
@@ -169,4 +172,4 @@ class Likelihood:
         plant = unknowns_to_sensors(system)
         backwards = (plant.transition.T, plant.observation.T, plant.input.T, plant.feedthrough.T)
         adjoint = Plant(*backwards, plant.process_cov)
-        return -self._response(adjoint, slope[::-1])[::-1]
+        return -response_of(adjoint, slope[::-1], self.rows)[::-1]

@@ -13,6 +13,9 @@ class Policy:
     # curvature valid and is the last.
     settled_gain: float = 30.0
     settled_share: float = 0.03
+    # So is one that gains less than this share of what white innovations would: it is not on the
+    # way to them, and the misfit has another cause.
+    misfit_share: float = 0.2
     # In a large model a curvature is dear, and serves until the fit has gained this per reading.
     stale_share: float = 0.03
     # A search that gains less than this per reading is not worth going on with.
@@ -33,6 +36,9 @@ class Policy:
     # A force that showed no hit at first gets none later at the time of another force's hit, whose
     # misfit shows in the scores of all.
     late_hits_stand_alone: bool = True
+    # A structure is at rest before a hit if every sensor moves by less than this share of its
+    # standard deviation. On an identified one, a lasting load could then only be misfit.
+    at_rest: float = 0.1
 
     # -- Harmonics --
     # A peak's power over that of its neighbours. Noise reaches the first once in a billion lines;
