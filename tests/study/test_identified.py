@@ -101,3 +101,28 @@ def test_its_stream_equals_the_causal_run_beside_a_dead_sensor(study, run):
     for position, name in enumerate(stream.outputs):
         for found, column in ((live.mean, name), (live.std, f"{name}_std")):
             np.testing.assert_allclose(found[:, position], causal.estimates[column], atol=1e-8)
+
+
+def test_one_accelerometer_gives_a_fifth_hit_after_four_that_differ(study):
+    rig = Rig((45, 110, 190, 300), sensors=1, seed=4)
+    loads = rig.loads
+
+    def hit(sample, width):
+        rig.loads = loads * (1 + 0.04 * rig.rng.normal(size=loads.shape))
+        read, response = rig.measured(force := rig.hits(1024, [sample], width))
+        return force[:, 0], {"values": {"shaker": read[:, 0], "a": response[:, 0]}}
+
+    calibration, (force, record) = [hit(40, 1)[1] for _ in range(4)], hit(100, 1.5)
+    changes = {
+        "structure": {"type": "identified", "calibration": calibration},
+        "forces": [{"name": "shaker"}],
+        "sensors": [{"name": "a", "type": "acceleration"}],
+        "virtual_sensors": [],
+        "data": record,
+    }
+    found = tuneforce.run(study | changes).estimates
+    miss, std = found["shaker"] - force, found["shaker_std"]
+    assert np.linalg.norm(miss) < 0.1 * np.linalg.norm(force)
+    assert np.linalg.norm(miss[200:]) < 0.005 * np.linalg.norm(force)
+    assert np.mean(abs(miss) <= 1.96 * std) > 0.9
+    assert 1 / 3 < np.linalg.norm(std) / np.linalg.norm(miss) < 3

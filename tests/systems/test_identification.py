@@ -125,3 +125,14 @@ def test_a_calibration_that_cannot_give_a_model_is_refused():
     ]:
         with pytest.raises(InputError, match=message):
             identify([calibration], 1024, order)
+
+
+def test_the_forces_error_is_that_of_the_misfit_and_not_of_the_noise():
+    noisy, quiet = Rig(noise=0.1), Rig(noise=0.001)
+    of_noise = identify([noisy.measured(noisy.shaking(3000))], noisy.rate_hz, order=6)
+    # An unmeasured force leaves a misfit of the same size, with the structure's resonances.
+    forces = quiet.shaking(3000)
+    responses = quiet.response(forces + 0.1 * quiet.shaking(3000))
+    of_misfit = identify([(forces, responses + quiet.measured(0 * forces)[1])], 1024, order=6)
+    assert of_misfit.held_out_errors == pytest.approx(of_noise.held_out_errors, rel=0.5)
+    assert of_noise.force_errors[0] < 0.6 * of_misfit.force_errors[0]

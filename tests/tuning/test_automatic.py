@@ -19,6 +19,7 @@ from tuneforce.systems.signals import make_signals
 from tuneforce.systems.system import Force, System
 from tuneforce.systems.variations import prior_terms
 from tuneforce.tuning.automatic import long_records
+from tuneforce.tuning.automatic.likelihood import Likelihood
 from tuneforce.tuning.tune import tune
 from tuneforce.uncertainty import bands
 from tuneforce.uncertainty.bands import estimate_with_bands
@@ -206,3 +207,23 @@ def test_a_model_that_is_far_off_is_not_corrected_in_silence(random_load):
     tuned = tune(rig(), make_signals(y))
     assert "less than 0.67 times the model's stiffness" in tuned.warnings[0]
     assert tuned.system.is_left_out(SCALE)
+
+
+def test_the_gradient_through_the_plant_matches_finite_differences(random_load):
+    *_, tuned = random_load
+    system = tuned.system.with_values({SCALE: 1.01, "sensors.acc.gain": 1.02})
+    likelihood = Likelihood(system, tuned.signals)
+    slopes = likelihood.with_slopes(system)[1].values
+    for path in (SCALE, "sensors.acc.gain", "sensors.disp.noise_std", "forces.push.prior.1.std"):
+        step = 1e-5 * (value := system.value(path))
+        up, down = (likelihood(system.with_values({path: value + x})) for x in (step, -step))
+        assert_allclose(slopes[system.layout.find(path)[1]], (up - down) / (2 * step), rtol=1e-3)
+
+
+def test_the_band_allows_for_a_gain_that_all_sensors_share(random_load):
+    *_, tuned = random_load
+    last = replace(tuned, draws=tuned.draws[-1:], sources=tuned.sources[-1:])
+    (shift,) = bands.shifts(tuned.estimator, last, tuned.signals)
+    mean = estimate_with_bands(tuned).mean
+    size = np.linalg.norm(shift) / np.linalg.norm(mean) / len(tuned.draws) ** 0.5
+    assert size == pytest.approx(0.0025, rel=0.1)

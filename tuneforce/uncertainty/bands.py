@@ -25,14 +25,17 @@ from tuneforce.estimators.contract import (
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
-from tuneforce.systems.compiled_plant import response_of
 from tuneforce.systems.plant import Plant
-from tuneforce.systems.readings import as_felt
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.likelihood import is_large, is_long
 from tuneforce.tuning.outcome import NEARBY, NOISE, Tuned
 from tuneforce.uncertainty.allowance import Allowance
+from tuneforce.uncertainty.model_limits import (
+    calibration_variance,
+    truncated_plant,
+    truncation_variance,
+)
 from tuneforce.uncertainty.windows import from_sample
 
 Outputs = Float[np.ndarray, "time output"]
@@ -60,12 +63,6 @@ class _Parts(NamedTuple):
     variance: Outputs
     further: Outputs
     budget: Budget
-
-
-def _truncated_plant(system: System, richer: ModalModel) -> Plant:
-    """What the further modes add to the channels, beyond the statics that the system has."""
-    fewer = as_felt(system)
-    return fewer.rebuilt(structure=richer).plant().less(fewer.plant())
 
 
 def _means(estimator: Estimator, system: System, signals: Signals) -> Callable[[System], Outputs]:
@@ -100,47 +97,6 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
     yield from side_by_side(lambda system: (mean(system) - centre) / NEARBY, tuned.nearby_systems())
 
 
-def _truncation_variance(
-    tuned: Tuned, signals: Signals, truncated: Plant, estimate: Outputs
-) -> Outputs:
-    """The error that the estimated forces would cause through the truncated modes."""
-    system = tuned.system
-    unknown, sensors = len(system.unknown_forces), len(system.sensors)
-    forces = np.zeros((len(signals), len(system.forces)))
-    forces[:, ~system.is_known] = estimate[:, :unknown]
-    forces[:, system.is_known] = signals.known_forces
-    missed = response_of(truncated, forces)
-    misled = replace(
-        signals,
-        measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
-        known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
-    )
-    error = np.array(_means(tuned.estimator, system, misled)(system))
-    error[:, unknown:] -= missed[:, sensors:]
-    return _blurred(error**2)
-
-
-def _calibration_variance(system: System, own: Estimate) -> Outputs:
-    """What brings each force's band up to the error with which the calibration gave its own back.
-
-    A misfit rings on, so half of it lies where the force is and half over the whole record. A
-    prior of hits estimates next to nothing in between, which leaves about half of the error.
-    """
-    errors = np.zeros(len(system.outputs))
-    if stated := getattr(system.structure, "force_errors", ()):
-        errors[: len(system.unknown_forces)] = np.array(stated)[~system.is_known]
-    errors[np.isin(system.outputs, [term.force for term in system.enveloped_terms])] /= 2
-    power = np.maximum(np.mean(own.mean**2, axis=0), np.finfo(float).tiny)
-    lacking = np.maximum(errors**2 - np.mean(own.std**2, axis=0) / power, (errors / 2) ** 2)
-    return np.asarray(lacking * (_blurred(own.mean**2) + power) / 2)
-
-
-def _blurred(squares: Any) -> Outputs:
-    """An error's size is known better than its phase."""
-    window = np.hanning(min(BLOCK + 1, len(squares)) + 2)[1:-1]
-    return np.column_stack([np.convolve(x, window / window.sum(), "same") for x in squares.T])
-
-
 def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Parts:
     estimator, system = tuned.estimator, tuned.system
     conditional = _estimates(estimator, system, signals)
@@ -153,8 +109,11 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
             budget[source or "the tuned values"] += variance.mean(axis=0)
         return total
 
+    def mean_from(record: Signals) -> Outputs:
+        return _means(estimator, tuned.system, record)(tuned.system)
+
     def model_errors() -> tuple[Plant | None, Outputs]:
-        truncated = None if richer is None else compiled(_truncated_plant)(system, richer)
+        truncated = None if richer is None else compiled(truncated_plant)(system, richer)
         return truncated, from_draws()
 
     if is_long(signals):  # Then memory is worth more than time.
@@ -170,10 +129,10 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
             left = without
     budget[NOISE] += left
     if truncated is not None:
-        missed = _truncation_variance(tuned, signals, truncated, own.mean)
+        missed = truncation_variance(tuned.system, signals, truncated, own.mean, mean_from)
         budget[TRUNCATION], further = missed.mean(axis=0), further + missed
     if not system.has_matrices:
-        misfit = _calibration_variance(system, own)
+        misfit = calibration_variance(system, own)
         budget["the calibration"], further = misfit.mean(axis=0), further + misfit
     return _Parts(own.mean, own.std**2, further, dict(budget))
 

@@ -1,0 +1,75 @@
+"""What a band gets from the limits of the model itself: its truncated modes, or its calibration."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy.ndimage import maximum_filter1d
+
+from tuneforce.estimators.contract import Estimate
+from tuneforce.kalman.model import BLOCK
+from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.compiled_plant import response_of
+from tuneforce.systems.plant import Plant
+from tuneforce.systems.readings import as_felt
+from tuneforce.systems.signals import Signals
+from tuneforce.systems.system import System
+
+Outputs = Float[np.ndarray, "time output"]
+# Of a force's largest hit. No two hits excite a calibration's resonances more alike than this.
+_RINGING = 0.1
+
+
+def truncated_plant(system: System, richer: ModalModel) -> Plant:
+    """What the further modes add to the channels, beyond the statics that the system has."""
+    fewer = as_felt(system)
+    return fewer.rebuilt(structure=richer).plant().less(fewer.plant())
+
+
+def truncation_variance(
+    system: System,
+    signals: Signals,
+    truncated: Plant,
+    estimate: Outputs,
+    mean_from: Callable[[Signals], Outputs],
+) -> Outputs:
+    """The error that the estimated forces would cause through the truncated modes."""
+    unknown, sensors = len(system.unknown_forces), len(system.sensors)
+    forces = np.zeros((len(signals), len(system.forces)))
+    forces[:, ~system.is_known] = estimate[:, :unknown]
+    forces[:, system.is_known] = signals.known_forces
+    missed = response_of(truncated, forces)
+    misled = replace(
+        signals,
+        measurements=missed[:, :sensors] + 0 * np.asarray(signals.measurements),
+        known_forces=np.zeros(signals.known_forces.shape),  # type: ignore[arg-type]
+    )
+    error = np.array(mean_from(misled))
+    error[:, unknown:] -= missed[:, sensors:]
+    return _blurred(error**2)
+
+
+def calibration_variance(system: System, own: Estimate) -> Outputs:
+    """What brings each force's band up to the error with which the calibration gave its own back.
+
+    A misfit rings on, so half of it lies where the force is and half over the whole record. A
+    prior of hits keeps about half of that error out, but may take the ringing for weak hits. So
+    those are as doubtful as they are large.
+    """
+    errors = np.zeros(len(system.outputs))
+    if stated := getattr(system.structure, "force_errors", ()):
+        errors[: len(system.unknown_forces)] = np.array(stated)[~system.is_known]
+    has_hits = np.isin(system.outputs, [term.force for term in system.enveloped_terms])
+    has_hits, errors = has_hits & (errors > 0), np.where(has_hits, errors / 2, errors)
+    local, power = _blurred(own.mean**2), np.mean(own.mean**2, axis=0) + np.finfo(float).tiny
+    lacking = np.maximum(errors**2 - np.mean(own.std**2, axis=0) / power, (errors / 2) ** 2)
+    is_weak = maximum_filter1d(local, BLOCK // 2 + 1, axis=0) < _RINGING**2 * local.max(axis=0)
+    return np.asarray(lacking * (local + power) / 2 + local * (is_weak & has_hits))
+
+
+def _blurred(squares: Any) -> Outputs:
+    """An error's size is known better than its phase."""
+    window = np.hanning(min(BLOCK + 1, len(squares)) + 2)[1:-1]
+    return np.column_stack([np.convolve(x, window / window.sum(), "same") for x in squares.T])
