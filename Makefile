@@ -5,10 +5,11 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 INSTALLED := $(VENV)/.installed
 INSTALLED_DEV := $(VENV)/.installed-dev
-ACCURACY := %/bench_accuracy.py %/bench_field.py %/bench_intervals.py %/bench_places.py %/bench_rules.py
+ACCURACY := %/bench_accuracy.py %/bench_field.py %/bench_intervals.py %/bench_places.py \
+	%/bench_rigs.py %/bench_rules.py
 BENCHMARKS := $(filter-out $(ACCURACY),$(wildcard tests/benchmarks/bench_*.py))
 
-.PHONY: demo test test-oldest lint bench bench-accuracy bench-field bench-intervals bench-places bench-rules results docs
+.PHONY: demo test test-oldest lint bench bench-accuracy bench-field bench-intervals bench-places bench-rigs bench-rules results docs
 
 demo: $(INSTALLED)
 	$(BIN)/tuneforce run studies/demo/study.yaml --overwrite
@@ -31,7 +32,7 @@ lint: $(INSTALLED_DEV)
 bench: $(INSTALLED_DEV)
 	set -e; for script in $(subst /,.,$(BENCHMARKS:.py=)); do $(BIN)/python -m $$script; done
 
-bench-accuracy bench-field bench-intervals bench-places bench-rules: bench-%: $(INSTALLED_DEV)
+bench-accuracy bench-field bench-intervals bench-places bench-rigs bench-rules: bench-%: $(INSTALLED_DEV)
 	$(BIN)/python -m tests.benchmarks.bench_$*
 
 docs: $(INSTALLED)

@@ -19,6 +19,10 @@ ROWS = {
     "turbine_spar": ("5 MW turbine afloat, OpenFAST", "base_moment"),
     "drive_train": ("Drive train in ice, simulated", "propeller"),
 }
+HEADER = (
+    "| Record | Estimate | Error | 95% band holds | Its `std` | Simple method's error |\n"
+    "|---|---|---|---|---|---|"
+)
 
 
 def inversions(problem):
@@ -51,10 +55,13 @@ def scaled_sensors(problem, truth):
 
 def row(case):
     label, *names = ROWS[case]
-    study = tuneforce.load_study(CASES / case)
     truths = np.genfromtxt(CASES / case / "truth.csv", delimiter=",", names=True)
+    return figures(label, tuneforce.load_study(CASES / case), {n: truths[n] for n in names})
+
+
+def figures(label, study, truths):
     found, problem, cells = tuneforce.run(study).estimates, tuneforce.build(study), []
-    for name in names:
+    for name in truths:
         # Accelerometers cannot see a mean.
         keeps_mean = study.structure.type != "identified"
 
@@ -72,7 +79,7 @@ def row(case):
         error, band, rival = (x / size for x in (np.linalg.norm(miss), np.linalg.norm(std), least))
         cells.append([f"{error:.1%}", f"{holds:.0%}", f"{band:.1%}", f"{rival:.1%}"])
     columns = map(", ".join, zip(*cells, strict=True))
-    return f"| {label} | {', '.join(names).replace('_', ' ')} | {' | '.join(columns)} |"
+    return f"| {label} | {', '.join(truths).replace('_', ' ')} | {' | '.join(columns)} |"
 
 
 def main():
@@ -82,8 +89,7 @@ def main():
     options = parser.parse_args()
     if not CASES.is_dir():
         raise SystemExit(f"This needs the reference records in {CASES}.")
-    print("| Record | Estimate | Error | 95% band holds | Its `std` | Simple method's error |")
-    print("|---|---|---|---|---|---|")
+    print(HEADER)
     print(*Parallel(options.jobs)(map(delayed(row), options.cases)), sep="\n")
 
 

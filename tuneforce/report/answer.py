@@ -53,7 +53,9 @@ def byline(summary: Summary) -> str:
 def cards(summary: Summary) -> list[Card]:
     """The first unknown forces or, if there are none, the first virtual sensors."""
     estimates = summary.get("estimates", {})
-    names = [name for name in estimates if name in summary["forces"]] or list(estimates)
+    # A force that hits several places is the sum of one force for each, and so comes first.
+    forces = dict.fromkeys([*summary.get("locations", ()), *summary["forces"]])
+    names = [name for name in forces if name in estimates] or list(estimates)
     return [_card(summary, name) for name in names[:_FORCES_SHOWN]]
 
 

@@ -21,7 +21,7 @@ _REMEDIES = {
     "the pin": "a tiltmeter at the pin",
     "mass at": "weighing that mass",
     "added masses": "weighing them",
-    "not listed": "listing that load under `forces`, or one more accelerometer",
+    "not listed": "listing that load as a force, or one more accelerometer",
     "zero": "a stretch of record without load, to take the zeros from",
     "gains": "calibrating the sensors",
     "calibration": "a longer calibration, or more hits",
@@ -29,7 +29,7 @@ _REMEDIES = {
     "estimator": "the default estimator, which smooths",
     "modulus": "a strain gauge at that place",
     "place of": "a sensor between the likeliest places",
-    TRUNCATION: "more `structure.modes`, or a higher sample rate",
+    TRUNCATION: "more modes, or a higher sample rate",
 }
 
 
