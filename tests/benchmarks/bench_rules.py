@@ -18,6 +18,7 @@ from tuneforce.tuning.automatic.policy import Policy
 
 OFF = {
     "settled_gain": 0.0,
+    "misfit_share": 0.0,
     "immaterial_gain": 0.0,
     "scan_reach": 0.0,
     "probed_entries": 10**6,
@@ -28,6 +29,7 @@ OFF = {
     "plain_peak": np.inf,
     "near_resonance": 0.0,
     "line_gain": 0.0,
+    "at_rest": 0.0,
     "prunes_terms": False,
     "faint_share": np.inf,
     "unseen_static": 0.0,

@@ -56,9 +56,8 @@ def filtering(system: System, signals: Signals, plant: Plant | None = None) -> F
     conditions = fast.Conditions(
         None, excess_cov, augmentation.bursts, signals.gaps, signals.length
     )
-    return Filtering(
-        augmentation, steady, conditions, *without_known_forces(system, signals, plant)
-    )
+    measurements, known = without_known_forces(system, signals, plant)
+    return Filtering(augmentation, steady, conditions, measurements, known)
 
 
 def optimal_innovations(

@@ -25,6 +25,7 @@ from tuneforce.estimators.contract import (
 from tuneforce.kalman.model import BLOCK
 from tuneforce.progress import Progress, silent
 from tuneforce.structures.modal_model import ModalModel
+from tuneforce.systems.components.fault import Fault
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
@@ -97,6 +98,23 @@ def shifts(estimator: Estimator, tuned: Tuned, signals: Signals) -> Iterator[Out
     yield from side_by_side(lambda system: (mean(system) - centre) / NEARBY, tuned.nearby_systems())
 
 
+def _by_fault(
+    conditional: Callable[[System], Estimate],
+    system: System,
+    faults: Collection[Fault],
+    own: Estimate,
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The mean variance that goes with each of these faults, and that which is left."""
+    left = np.mean(own.std**2, axis=0)
+    for fault in faults:
+        if fault.widens_bands and (absent := fault.absent(system)):
+            system = system.with_values(absent)
+            without = np.fmin(np.mean(conditional(system).std ** 2, axis=0), left)
+            yield fault.widens_bands, left - without
+            left = without
+    yield NOISE, left
+
+
 def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Parts:
     estimator, system = tuned.estimator, tuned.system
     conditional = _estimates(estimator, system, signals)
@@ -110,7 +128,7 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
         return total
 
     def mean_from(record: Signals) -> Outputs:
-        return _means(estimator, tuned.system, record)(tuned.system)
+        return _means(estimator, system, record)(system)
 
     def model_errors() -> tuple[Plant | None, Outputs]:
         truncated = None if richer is None else compiled(truncated_plant)(system, richer)
@@ -120,16 +138,11 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
         own, (truncated, further) = conditional(system), model_errors()
     else:
         own, (truncated, further) = together(lambda: conditional(system), model_errors)
-    left = np.mean(own.std**2, axis=0)
-    for fault in system.faults if not is_long(signals) else ():
-        if fault.widens_bands and (absent := fault.absent(system)):
-            system = system.with_values(absent)
-            without = np.fmin(np.mean(conditional(system).std ** 2, axis=0), left)
-            budget[fault.widens_bands] += left - without
-            left = without
-    budget[NOISE] += left
+    faults = () if is_long(signals) else system.faults
+    for source, variance in _by_fault(conditional, system, faults, own):
+        budget[source] += variance
     if truncated is not None:
-        missed = truncation_variance(tuned.system, signals, truncated, own.mean, mean_from)
+        missed = truncation_variance(system, signals, truncated, own.mean, mean_from)
         budget[TRUNCATION], further = missed.mean(axis=0), further + missed
     if not system.has_matrices:
         misfit = calibration_variance(system, own)

@@ -49,7 +49,9 @@ class Gain(Fault):
         if test is None:
             return []
         errors, names = test.sizes(), tuple(each.sensor for each in test.signatures)
-        if np.abs(errors).max() < _MATERIAL:
+        # What all have in common is a larger force, unless a known one or a sound sensor says no.
+        is_anchored = inspection.system.is_known.any() or names != inspection.system.sensors
+        if np.abs(errors - (0 if is_anchored else errors.mean())).max() < _MATERIAL:
             return []
         signs = inspection.system.numbers([f"sensors.{name}.gain" for name in names])
         return [cls(signs * np.exp(np.clip(errors, -0.3, 0.3)), sensors=names)]

@@ -19,6 +19,9 @@ from tuneforce.tuning.automatic.force_terms import shared_lines
 if TYPE_CHECKING:
     from tuneforce.tuning.automatic.fit import Fit
 
+# Each costs a filter run or two, so the blocks of long bursts are judged several at a time.
+_MOST_STRETCHES = 64
+
 
 def _silenced(
     system: System, signals: Signals, terms: Collection[ForcePrior]
@@ -90,23 +93,24 @@ def proven_hits(fit: Fit) -> Signals:
     No two hits excite a calibration's resonances alike, and the rest passes for further force.
     """
     signals, price = fit.signals, fit.policy.support * fit.temperature
-    if (envelope := signals.envelope) is None:
+    if (envelope := signals.envelope) is None or not np.any(envelope.std):
         return signals
 
-    def silenced(std: np.ndarray, place: tuple[int, int]) -> np.ndarray:
-        std = std.copy()
-        std[place[0], :, place[1]] = 0
+    def silenced(std: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+        std, (terms, blocks) = std.copy(), stretch.T
+        std[blocks, :, terms] = 0
         return std
 
     def value(std: Any) -> float:
         return fit.likelihood.of(replace(signals, envelope=replace(envelope, std=std)))(fit.system)
 
     std: Any = np.asarray(envelope.std)
-    places, best = list(map(tuple, np.argwhere(std.any(axis=1)))), value(std)
-    alone = np.array(list(side_by_side(value, (silenced(std, place) for place in places))))
-    # One at a time, since two blocks that can stand in for each other are not both needless.
+    active, best = np.argwhere(std.any(axis=1).T), value(std)
+    stretches = np.array_split(active, min(len(active), _MOST_STRETCHES))
+    alone = np.array(list(side_by_side(value, (silenced(std, each) for each in stretches))))
+    # One at a time, since two that can stand in for each other are not both needless.
     for number in np.argsort(-alone)[: np.sum(alone > best - price)]:
-        if (left := value(fewer := silenced(std, places[number]))) > best - price:
+        if (left := value(fewer := silenced(std, stretches[number]))) > best - price:
             std, best = fewer, left
     levels = replace(signals, envelope=replace(envelope, std=std)).levels()
     return signals if np.array_equal(levels, signals.levels()) else signals.with_levels(levels)

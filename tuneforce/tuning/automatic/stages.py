@@ -47,7 +47,9 @@ def _learn_priors(fit: Fit, scale: list[Kind]) -> None:
 
 def _prune_hits(fit: Fit) -> None:
     # A model with matrices has been corrected instead.
-    if not fit.system.has_matrices and (proven := proven_hits(fit)) is not fit.signals:
+    if fit.system.has_matrices or not fit.seeks_hits:
+        return
+    if (proven := proven_hits(fit)) is not fit.signals:
         fit.likelihood = fit.likelihood.of(proven)
         fit.fit_all(_TERMS)
 
