@@ -69,7 +69,9 @@ class Comparison:
 
         def climbed(trial: Trial) -> Trial:
             space = Space(trial.system, refitted)
-            system, likelihood, _ = climb(trial.likelihood, space, information, _STEPS, 1.0, _idle)
+            system, likelihood, _ = climb(
+                trial.likelihood, space, information, _STEPS, 1.0, move_envelope=True
+            )
             return max(
                 trial, Trial(likelihood(system), system, likelihood, trial.position), key=_value
             )
@@ -77,10 +79,6 @@ class Comparison:
         leaders = [place for place in found if np.isfinite(found[place][0])][:_REFITTED]
         found |= zip(leaders, side_by_side(climbed, map(found.get, leaders)), strict=True)  # type: ignore[arg-type]
         return _ranked(found)
-
-
-def _idle() -> None:
-    pass
 
 
 def _value(trial: Trial) -> float:

@@ -96,7 +96,7 @@ class Refit:
         def fitted(start: System, moving: np.ndarray, known: Matrix, least_gain: float) -> Any:
             space = Space(start, list(compress(self.parameters, moving)))
             rows = np.ix_(*[moving[self._owners]] * 2)
-            return climb(likelihood, space, known[rows], _STEPS, least_gain, lambda: None, False)
+            return climb(likelihood, space, known[rows], _STEPS, least_gain)
 
         # The parts go first, or the noise and the frequencies would take up a change of theirs.
         parts = [p.path != FREQUENCIES and _is_correction(system, p) for p in self.parameters]

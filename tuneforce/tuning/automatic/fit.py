@@ -54,8 +54,6 @@ class Fit:
     ) -> None:
         self.stated, signals = stated, signals.aligned(system.shifts)
         self._expansion: Expansion | None = None
-        # The log-likelihood at which the oldest of its sensitivities were taken.
-        self._expanded_at = -np.inf
         self.open_forces = {force.name for force in system.unknown_forces if not force.prior}
         self.seeks_hits, self.causal, self.policy = signals.envelope is None, causal, policy
         self.learns_envelope = self.seeks_hits or signals.envelope_is_start
@@ -222,19 +220,19 @@ class Fit:
             if self.converged or gain < self.policy.settled_gain:
                 break
 
-    def _expanded(self, parameters: list[Parameter]) -> Expansion:
-        """Sensitivities stay valid until the fit has gained much, so only new ones are taken."""
-        now, known = self.likelihood(self.system), self._expansion
-        slack = self.policy.stale_share * self.reading_count * self.likelihood.is_large
-        is_near = abs(now - self._expanded_at) < max(self.policy.settled_gain, slack)
-        if not (is_near and known and known.space.system.layout == self.system.layout):
-            known, self._expanded_at = None, now
-        return expand(self.likelihood, self.system, parameters, known)
+    def update_curvature(self) -> None:
+        """Of all examined values. While the old sensitivities serve, only new ones are taken."""
+        examined, known = [*self.variances, *(k.parameter() for k in self.kinds)], self._expansion
+        serves = (
+            known is not None
+            and known.space.system.layout == self.system.layout
+            and known.change_at(self.likelihood, self.system) < self.policy.stale_change
+        )
+        self._expansion = expand(self.likelihood, self.system, examined, known if serves else None)
 
     def weigh(self, rounds: int = 1) -> None:
         """Take the curvature here, and with it the evidence for each kind of correction."""
-        examined = [*self.variances, *(kind.parameter() for kind in self.kinds)]
-        self._expansion = self._expanded(examined)
+        self.update_curvature()
         if self.policy.tempers:
             whitened = np.asarray(self.likelihood.innovations(self.system).whitened)
             spreads = [1.0] * len(self.variances) + [max(k.spread, k.typical) for k in self.kinds]
@@ -244,9 +242,18 @@ class Fit:
         for _ in range(rounds):
             self.kinds = weigh(self.system, self.variances, self.kinds, *arguments)
 
+    def _hand_over(self) -> None:
+        """Where a spread has shrunk, its corrections lie far outside their prior, and others must
+        take their part. A joint step would gain so much that it could spoil all else unnoticed."""
+        own = Space(self.system, self.space.parameters[len(self.variances) :])
+        if own.penalty(own.start)[0] > len(own) + self.policy.settled_gain:
+            information, enough = self.expansion.information_for(own), self.policy.settled_gain
+            self.system = climb(self.likelihood, own, information, _FRESH_STEPS, enough)[0]
+
     def climb_all(self, stage: str, steps: int = 40, tolerance: float = 0.3) -> None:
         """Fit the corrections that have the evidence, together with noise and priors."""
         self.applied |= {kind.name for kind in self.kinds if kind.supported}
+        self._hand_over()
         space = self.space
         self.climb(stage, space, self.expansion.information_for(space), steps, tolerance)
 

@@ -16,8 +16,8 @@ class Policy:
     # So is one that gains less than this share of what white innovations would: it is not on the
     # way to them, and the misfit has another cause.
     misfit_share: float = 0.2
-    # In a large model a curvature is dear, and serves until the fit has gained this per reading.
-    stale_share: float = 0.03
+    # A curvature is dear, and serves until its sensitivities have changed by this share.
+    stale_change: float = 0.3
     # A search that gains less than this per reading is not worth going on with.
     immaterial_gain: float = 3e-5
     # Light damping leaves many local optima along the frequencies, so the overall stiffness is

@@ -40,6 +40,20 @@ class Expansion(NamedTuple):
         rows = [index[label] for label in space.labels]
         return self.information[np.ix_(rows, rows)]
 
+    def change_at(self, likelihood: Likelihood, system: System) -> float:
+        """By what share the sensitivities differ there, along one direction that moves them all."""
+        space = Space(system, self.space.parameters)
+        size = (np.diag(self.information) + np.maximum(space.prior_precision, 1)) ** -0.5
+        direction = np.random.default_rng(0).choice([-1, 1], len(space)) * size
+        direction /= np.max(size, initial=0)
+        before = direction.astype(np.float32) @ self.sensitivities
+        now = sensitivities(
+            lambda point: likelihood.innovations(space.system_at(point)),
+            space.start,
+            direction[None],
+        )[0]
+        return float(np.linalg.norm(now - before) / (np.linalg.norm(before) or 1))
+
 
 def temperature_at(
     expansion: Expansion, whitened: np.ndarray, precision: Vector, residues: int
@@ -82,10 +96,10 @@ def climb(
     information: Matrix,
     most_steps: int,
     tolerance: float,
-    on_step: Callable[[], None],
-    move_envelope: bool = True,
+    on_step: Callable[[], None] = lambda: None,
+    move_envelope: bool = False,
 ) -> tuple[System, Likelihood, Minimum]:
-    """Maximise the posterior density over the space and over the record's envelope."""
+    """Maximise the posterior density over the space and, if asked, over the record's envelope."""
     envelope, split = likelihood.signals.envelope if move_envelope else None, len(space)
     levels = envelope and EnvelopeSpace(envelope)
     first_levels = levels.start if levels else np.zeros(0)

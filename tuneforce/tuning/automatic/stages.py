@@ -78,6 +78,8 @@ def fit_fully(fit: Fit, kinds: list[Kind]) -> None:
         fit.withdraw_unsupported(CORRECTING)
         fit.reconsider(CORRECTING)
     if not (fit.converged or fit.broke_down):
+        fit.update_curvature()
         fit.climb(CORRECTING, fit.space, fit.expansion.information_for(fit.space), 100, 1.0)
     fit.system = fit.system.with_values(unproven_strengths(fit))
+    fit.update_curvature()
     fit.temperature = min(fit.temperature, fit.misfit_temperature())
