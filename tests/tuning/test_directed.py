@@ -127,6 +127,15 @@ def test_a_stiffness_and_a_full_noise_covariance_are_recovered():
         )
 
 
+def test_a_learned_array_moves_beside_a_named_value():
+    prior = {"type": "markov", "time_constant_s": 0.2}
+    tuning = {"parameters": "forces.*.prior.std", "steps": 3, "faults": "none"}
+    stated = study(record("random"), prior, ambient={"modes": 2}, tuning=tuning)
+    stated["structure"]["update"] = "none"
+    learned = tuneforce.run(stated).summary["learned"]
+    assert {"forces.push.prior.1.std", "ambient.mixing.2.1", "ambient.mixing.2.2"} <= set(learned)
+
+
 def test_a_bound_and_an_unfinished_search_are_warned_of():
     data = record("random")
     bounded = searched(data, parameters={"path": "forces.*.prior.std", "bounds": [0.01, 1]})

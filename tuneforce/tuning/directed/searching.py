@@ -62,7 +62,7 @@ def fit_estimator_values(
     system = estimator_values.best_of_grid(objective, Space(system, parameters))
     if name == "likelihood":
         others = left_out_parameters(given, system, job.signals, parameters)
-        parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
+        parameters, names = [*parameters, *others], [*names, *Space(system, others).labels]
     space = Space(system, parameters)
     found = job.search(Plan(), name, objective, space)
     finished = Finished(name, objective, space, names, found)
@@ -92,9 +92,8 @@ def follow_plan(
     is_own = not job.estimator.is_optimal and own and not plan.parameters
     if name == "likelihood" and plan.method != "l_curve" and not is_own:
         others = left_out_parameters(given, system, job.signals, parameters)
-        parameters, names = [*parameters, *others], [*names, *(each.path for each in others)]
-        if job.updates and (parts := other_parts(given, names)):
-            parameters, names = [*parameters, *parts], [*names, *Space(system, parts).labels]
+        others += other_parts(given, names) if job.updates else []
+        parameters, names = [*parameters, *others], [*names, *Space(system, others).labels]
     search = _SEARCH_WORDS[plan.method]
     if not parameters:
         idle = (
