@@ -100,6 +100,13 @@ def test_hits_are_kept_even_with_one_sensor(shape, noise):
     assert not label_faults(hit[:, :1]).any()
 
 
+@pytest.mark.parametrize("noise", [0.01, 0.02, 0.03, 0.05])
+@pytest.mark.parametrize("width", [10, 25])
+def test_the_kinks_of_footfalls_are_no_spikes(width, noise):
+    footfalls = np.sin(np.pi * np.minimum(TIME % 48 / width, 1))
+    assert not label_faults(response(footfalls, noise)).any()
+
+
 @pytest.mark.parametrize("rows", [np.s_[500:504], np.s_[500:900], np.s_[1500:], np.s_[:300]])
 @pytest.mark.parametrize("is_held", [False, True])
 def test_dropouts_are_found_also_beside_an_offset(rows, is_held):

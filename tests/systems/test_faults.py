@@ -14,7 +14,9 @@ from tuneforce.systems.components.high_pass import HighPass
 from tuneforce.systems.components.hum import Hum, mains_harmonic
 from tuneforce.systems.components.smooth_hold import SmoothHold
 from tuneforce.systems.components.zero_error import Drift, Offset
+from tuneforce.systems.inspection import Inspection
 from tuneforce.systems.making import with_components
+from tuneforce.systems.scales import measure_scales
 from tuneforce.systems.signals import make_signals
 from tuneforce.systems.system import System
 from tuneforce.systems.variations import as_causal
@@ -98,6 +100,21 @@ def test_hum_is_a_damped_cosine_in_its_sensors_alone():
     expected = np.exp(-np.pi * 0.5 * STEP_S * lags) * np.cos(2 * np.pi * 37 * STEP_S * lags)
     assert_allclose(cross, np.outer(expected, [4, 9, 0]), atol=1e-10)
     assert_allclose(variance[-1], [4, 9, 0])
+
+
+@pytest.mark.parametrize(("tone_hz", "proposed_hz"), [(21.0, []), (22.0, [22.0])])
+def test_an_unexplained_tone_is_hum_unless_it_is_an_overtone_of_a_force(tone_hz, proposed_hz):
+    time = STEP_S * np.arange(2000)
+    driven = response(plant(), np.sin(2 * np.pi * 3 * time)[:, None])[1000:, :2]
+    misfit = 0.01 * np.random.default_rng(0).normal(size=driven.shape)
+    misfit[:, 0] += 0.1 * np.sin(2 * np.pi * tone_hz * time[1000:])
+    noise_std, signals = 0.01 * driven.std(axis=0), make_signals(driven + misfit * driven.std(0))
+    system = rig().with_values(
+        {"sensors.d1.noise_std": noise_std[0], "sensors.a2.noise_std": noise_std[1]}
+    )
+    scales, whitened = measure_scales(system, signals), 100 * misfit
+    seen = Inspection(system, signals, scales, -whitened / noise_std, whitened, (), ())
+    assert_allclose([tone.frequency_hz for tone in Hum.propose(seen, None)], proposed_hz, 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,12 @@ class Inspection:
                 distinct.append(cycles)
         return [line for cycles in distinct if (line := self._line(cycles)).rms]
 
+    @cached_property
+    def leading_lines(self) -> list[Line]:
+        """The highest in each sensor's readings, whether or not the system explains it."""
+        found = (x for own in self._clean.T for x in find_lines(own - own.mean(), _CLEAR_LINE)[:1])
+        return [self._line(cycles) for cycles in dict.fromkeys(found)]
+
     def _line(self, cycles: float) -> Line:
         system, length = self.system, len(self.signals)
         weights = np.hanning(length)[:, None] * ~np.isnan(self._readings)

@@ -181,6 +181,13 @@ def _confirmed(
         for version in (patched + excess, patched)
     )
     is_kept &= raw > _ROUGHER * smooth
+    # A kink is also one large innovation. Within the motion, a spike must explain more than that.
+    with_it, without = (
+        windows(each, starts, WIDEST + ORDER)
+        for each in (innovations(patched + excess, whitener) ** 2, energy)
+    )
+    beyond_kink = np.sum(with_it - without, axis=1) - with_it.max(axis=1)
+    is_kept &= (beyond_kink > _PENALTY) | (size > motion / 2)
     is_overwhelming = size > _OVERWHELMING * motion
     is_kept &= stops - starts <= WIDEST
     return flags_of(starts[is_kept], stops[is_kept], len(values)), is_overwhelming

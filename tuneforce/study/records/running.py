@@ -16,7 +16,7 @@ from tuneforce.monitoring.campaign import OK, Campaign, monitor
 from tuneforce.parallel.execution import Chunk, Execution, chunk_name
 from tuneforce.quantities import QUANTITIES
 from tuneforce.study.blocks.equivalent_loads import chosen
-from tuneforce.study.blocks.fatigue.block import damage_line, place_of
+from tuneforce.study.blocks.fatigue.block import damage_lines, place_of
 from tuneforce.study.blocks.fatigue.places import Spot, find_spots, reading_members
 from tuneforce.study.building.structure import quantities_of
 from tuneforce.study.context import Problem
@@ -29,8 +29,6 @@ from tuneforce.study.storage.result import HISTORY_FOLDER
 from tuneforce.systems.variations import with_channels
 from tuneforce.tuning.outcome import Tuned
 from tuneforce.uncertainty.figures import with_intervals
-
-_SPOTS_SHOWN = 5
 
 
 def records_section(
@@ -74,7 +72,7 @@ def records_section(
     lines = [f"{counts['ok']:,} of {len(files):,} records were estimated. See records.csv."]
     if spots:
         summary["fatigue"] = _fatigue(study, problem, tuned, spots, campaign)
-        lines += [damage_line(*item) for item in list(summary["fatigue"].items())[:_SPOTS_SHOWN]]
+        lines += damage_lines(summary["fatigue"])
     quantities = quantities_of(study, problem.structure)
     summary["equivalent_loads"] = {
         name: {"unit": QUANTITIES[quantities[name]].unit, "value": loads}

@@ -26,6 +26,8 @@ MOST_TONES = 8
 # mains the doubt goes the other way.
 _UNEXPLAINED, _UNEXPLAINED_AT_RESONANCE, _UNEXPLAINED_OF_MAINS = 0.35, 0.7, 0.1
 _NEAR_RESONANCE = 0.15
+# Of the frequencies that may pass for a multiple of a periodic force's.
+_CHANCE = 0.1
 # A quiet record shows tones below this share of its signal. They cost states and change nothing.
 _NEGLIGIBLE = 0.005
 # The mains keep their frequency to this share. These harmonics are common.
@@ -53,6 +55,16 @@ def _reach_hz(frequency_hz: float, system: System, scales: Scales) -> float:
     is_mains = mains_harmonic(frequency_hz, float(system.step_s), line_hz)
     tolerance = _MAINS_TOLERANCE if is_mains else _SHAFT_TOLERANCE
     return min(3 * line_hz + tolerance * frequency_hz, frequency_hz / 2)
+
+
+def _is_overtone(line: Line, load: Line, resolution_hz: float) -> bool:
+    """Of a periodic force. Those pass through the higher modes, which a model has least right."""
+    order = round(line.frequency_hz / load.frequency_hz)
+    # A line's frequency is known to an eighth of the resolution.
+    reach_hz = (order + 1) * resolution_hz / 8
+    is_multiple = order > 1 and abs(line.frequency_hz - order * load.frequency_hz) < reach_hz
+    is_telling = reach_hz < _CHANCE * load.frequency_hz / 2
+    return is_multiple and is_telling and bool(load.rms) and load.unexplained < _UNEXPLAINED
 
 
 @dataclass(frozen=True)
@@ -113,8 +125,10 @@ class Hum(Fault):
         if np.isclose(line.frequency_hz, modes_hz, rtol=_NEAR_RESONANCE).any():
             least = _UNEXPLAINED_AT_RESONANCE
         if mains_harmonic(line.frequency_hz, step_s, resolution_hz):
-            least *= _UNEXPLAINED_OF_MAINS / _UNEXPLAINED
-        return line.unexplained > least
+            return line.unexplained > least * _UNEXPLAINED_OF_MAINS / _UNEXPLAINED
+        return line.unexplained > least and not any(
+            _is_overtone(line, load, resolution_hz) for load in inspection.leading_lines
+        )
 
     @classmethod
     def propose(cls, inspection: Inspection, test: ScoreTest | None) -> list[Self]:

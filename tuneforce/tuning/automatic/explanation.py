@@ -1,5 +1,7 @@
 """The default tuning's choices in plain words, and its findings."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tuneforce.findings import Finding, listed
@@ -14,18 +16,24 @@ from tuneforce.tuning.outcome import search_findings
 _LEAST_SHOWN = 0.001
 
 
-def _described(term: ForcePrior, system: System, signals: Signals) -> str:
-    duration_s = len(signals) * system.step_s
-    if term.narrowband:
-        frequency_hz = system.value(term.prefix + "frequency_hz")
+def _described(terms: Sequence[ForcePrior], system: System, signals: Signals) -> str:
+    parts, harmonics_hz = list[str](), list[float]()
+    for term in terms:
+        if term.enveloped:
+            levels = signals.levels()[:, system.enveloped_terms.index(term)]
+            active_s = np.count_nonzero(levels) * LEVEL * system.step_s
+            parts.append(f"hits or bursts within {active_s:.2g} s of the record")
+        elif not term.narrowband:
+            parts.append(term.description)
         # Less than two cycles in the record are no vibration.
-        is_static = frequency_hz * duration_s < 2
-        return "a quasi-static load" if is_static else f"a harmonic at {frequency_hz:.4g} Hz"
-    if term.enveloped:
-        levels = signals.levels()[:, system.enveloped_terms.index(term)]
-        active_s = np.count_nonzero(levels) * LEVEL * system.step_s
-        return f"hits or bursts within {active_s:.2g} s of the record"
-    return term.description
+        elif (hz := system.value(term.prefix + "frequency_hz")) * len(signals) * system.step_s < 2:
+            parts.append("a quasi-static load")
+        else:
+            harmonics_hz.append(float(hz))
+    if harmonics_hz:
+        noun = "a harmonic" if len(harmonics_hz) == 1 else "harmonics"
+        parts.append(f"{noun} at {listed(f'{hz:.4g}' for hz in sorted(harmonics_hz))} Hz")
+    return listed(dict.fromkeys(parts))
 
 
 def _change(system: System, kind: Kind) -> np.ndarray:
@@ -33,10 +41,15 @@ def _change(system: System, kind: Kind) -> np.ndarray:
 
 
 def _correction_note(system: System, kind: Kind) -> str:
-    change = _change(system, kind)
-    if len(change) == 1 and not kind.correction.additive:
-        return f"{kind.correction.description} by {change[0]:+.1%}"
-    return f"{kind.correction.description} by up to {np.abs(change).max():.1%}"
+    change, correction = _change(system, kind), kind.correction
+    labels, size = system.layout[kind.path].labels, np.abs(change)
+    if labels and correction.physical and not correction.additive:
+        named = (correction.entry_description.format(labels[entry]) for entry in kind.entries)
+        ranked = sorted(zip(named, change, strict=False), key=lambda pair: -abs(pair[1]))
+        return listed(f"{name} by {x:+.1%}" for name, x in ranked if abs(x) >= size.max() / 4)
+    if len(change) == 1 and not correction.additive:
+        return f"{correction.description} by {change[0]:+.1%}"
+    return f"{correction.description} by up to {size.max():.1%}"
 
 
 def suspect_kinds(fit: Fit, system: System) -> list[Kind]:
@@ -51,8 +64,7 @@ def notes(fit: Fit, system: System, signals: Signals, update: bool) -> tuple[str
         # Beside hits, a faint term only keeps the band open.
         terms = [t for t in force.prior if t.enveloped or system.value(t.prefix + "std") > faint]
         terms = terms if any(term.enveloped for term in terms) else force.prior
-        parts = dict.fromkeys(_described(term, system, signals) for term in terms)
-        found.append(f"{force.name} is modelled as {listed(parts)}.")
+        found.append(f"{force.name} is modelled as {_described(terms, system, signals)}.")
     made = [kind for kind in fit.kinds if kind.name in fit.applied]
     if shown := [kind for kind in made if np.abs(_change(system, kind)).max() >= _LEAST_SHOWN]:
         changes = "; ".join(_correction_note(system, kind) for kind in shown)

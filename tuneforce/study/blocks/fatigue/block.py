@@ -86,7 +86,7 @@ def run(context: Context) -> Section:
         {"fatigue": entries},
         _tables(entries, assessments),
         findings=damage_findings({name: assessments[name] for name in entries}),
-        lines=[damage_line(name, entries[name]) for name in list(entries)[:_SPOTS_SHOWN]],
+        lines=damage_lines(entries),
     )
 
 
@@ -148,7 +148,14 @@ def _tables(
     }
 
 
-def damage_line(name: str, entry: Mapping[str, Any]) -> str:
+def damage_lines(entries: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """For the terminal, of the worst places."""
+    if len(entries) > 1 and not any(x["damage"] or x["damage_high"] > 0 for x in entries.values()):
+        return ["Fatigue: no damage, as no range exceeds the curve's cut-off"]
+    return [_damage_line(*item) for item in list(entries.items())[:_SPOTS_SHOWN]]
+
+
+def _damage_line(name: str, entry: Mapping[str, Any]) -> str:
     line = f"Fatigue of {name}: damage {entry['damage']:.3g}"
     if entry["damage_high"] > 0:
         line += f" (95%: {entry['damage_low']:.3g} to {entry['damage_high']:.3g})"
