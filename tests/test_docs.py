@@ -4,7 +4,9 @@ import re
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import signal
 
 import tuneforce
 from tuneforce.study.examples import copy_study
@@ -23,7 +25,7 @@ STUDIES = {
     f"{page.stem}-{number}": block
     for page in PAGES
     for number, block in enumerate(blocks(page, "yaml"), start=1)
-    if block.startswith("version: 1")
+    if block.startswith("version: 1") and "calibration:" not in block
 }
 
 
@@ -39,6 +41,29 @@ def test_study_example_runs(name):
     result = tuneforce.run("example.yaml")
     assert result.summary["frequencies_hz"]
     assert ("estimates.csv" in result.tables) == result.study.has_record
+
+
+def tutorial_study(name):
+    Path("example.yaml").write_text("".join(blocks(ROOT / "docs" / name, "yaml")), encoding="utf-8")
+    return tuneforce.build(tuneforce.load_study("example.yaml"))
+
+
+def test_the_steps_of_the_tutorial_add_up_to_a_study_of_the_demo_record():
+    problem = tutorial_study("tutorial.md")
+    assert problem.signals.measurements.shape == (2000, 2)
+
+
+def test_the_hammer_tutorial_finds_the_resonance_of_its_calibration():
+    time, rng = np.arange(400) / 200, np.random.default_rng(0)
+    hit, omega = 1.0 * (np.arange(400) == 20), 2 * np.pi * 12
+    rings = [signal.lsim((top, [1, 5, omega**2]), hit, time)[1] for top in ([1, 0, 0], [1])]
+    clean = np.column_stack([rings[0], -rings[0], rings[1]])
+    for name in ("hit_1", "hit_2", "service"):
+        table = np.c_[time, hit, clean + 0.01 * clean.std(0) * rng.normal(size=clean.shape)]
+        header = "time,hammer,acc_1,acc_2,hot_spot"
+        np.savetxt(f"{name}.csv", table, delimiter=",", header=header, comments="")
+    resonances_hz = tutorial_study("hammer-test.md").system.resonances_hz
+    assert np.isclose(resonances_hz, 12, rtol=0.01).any()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import tuneforce
 from tests.tuning.test_automatic import rig
 from tuneforce.tuning.automatic import explanation
 from tuneforce.tuning.automatic.model_error import open_kinds, weigh
@@ -67,3 +68,29 @@ def test_a_correction_too_large_for_an_inexact_model_is_warned_of():
     (finding,) = explanation.findings(fit, system.with_values({path: [1, 0.8, 1]}))
     assert "frequencies by up to 20.0%" in finding.message
     assert "sign" in finding.message
+
+
+def test_a_corrected_spring_goes_by_its_name():
+    springs = {
+        name: {"nodes": n, "direction": "y", "stiffness": 1e6}
+        for name, n in zip("ab", (1, 3), strict=True)
+    }
+    section = {"diameter": 0.1, "young_modulus": 210e9, "density": 7850}
+    structure = {"type": "frame", "beam": {"length": 4, "elements": 2}, "springs": springs}
+    at = {"node": 2, "direction": "y"}
+    study = {
+        "version": 1,
+        "sample_rate_hz": 100,
+        "structure": structure
+        | {"sections": {"rod": section}, "directions": ["y", "rz"], "damping": 0.01},
+        "forces": [{"name": "push", "at": at}],
+        "sensors": [{"name": "acc", "type": "acceleration", "at": at}],
+    }
+    system = tuneforce.build(tuneforce.load_study(study)).system
+    (kind,) = (x for x in open_kinds(system, None) if x.name == "_SpringFactors")
+    system = system.with_values({f"{kind.path}.b": 0.6})
+    assert explanation._correction_note(system, kind) == "the spring b by -40.0%"
+    space = Space(system, [kind.parameter()])
+    assert {x.label: x.value for x in space.fitted(space.start)} == pytest.approx(
+        {"a": 1, "b": 0.6}
+    )

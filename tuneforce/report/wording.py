@@ -84,11 +84,11 @@ def spoken(key: str) -> str:
     return "L-curve" if key == "l_curve" else key.replace("_", " ")
 
 
-def spoken_path(path: str) -> str:
+def spoken_path(path: str, label: str | None = None) -> str:
     """A factor on the model or on a sensor in words, and any other study path as it is."""
     kind, _, which = path.removeprefix(CORRECTION).partition(".")
     if path.startswith(CORRECTION) and kind in FACTORS:
-        return f"{FACTORS[kind]} {which}".rstrip()
+        return f"{FACTORS[kind]} {label or which}".rstrip()
     if kind == "sensors" and which.endswith(".gain"):
         return f"gain of {which.removesuffix('.gain')}"
     return path

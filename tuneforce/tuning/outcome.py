@@ -31,6 +31,8 @@ class Fitted:
     at_bound: bool = False
     # The path of the whole value.
     slot: str = field(default="", repr=False)
+    # The entry's own name, such as a spring's, where it has one.
+    label: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)

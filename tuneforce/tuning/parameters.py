@@ -103,6 +103,12 @@ class Space:
     def slot(self, coordinate: int) -> Slot:
         return self.system.layout[self.parameters[self.owner[coordinate]].path]
 
+    def _entry_label(self, coordinate: int) -> str:
+        slot, place = self.system.layout.find(self.slot(coordinate).path)
+        moved = self._places[self._sources == coordinate] - place.start
+        is_named = len(moved) == 1 and len(slot.labels) == slot.size
+        return slot.labels[moved[0]] if is_named else ""
+
     def _moved(self, point: Point) -> np.ndarray:
         coded, logarithmic = point[..., self._sources] + self._offsets, self.logarithmic
         return self._factors * np.exp(coded, out=coded, where=logarithmic[self._sources])
@@ -147,6 +153,7 @@ class Space:
                 None if errors is None else float(errors[i]),
                 bound,
                 self.slot(i).path,
+                self._entry_label(i),
             )
             for i, (label, bound) in enumerate(zip(self.labels, at_bound.tolist(), strict=True))
         )

@@ -134,6 +134,6 @@ def _history(result: Result, name: str, timeline: Timeline) -> Figure:
     layout |= {
         "xaxis": timeline.axis(anchor="y2"),
         "yaxis": quantity | {"domain": [0.32, 1]},
-        "yaxis2": axis("Error", unit.symbol, domain=[0, 0.26], nticks=4),
+        "yaxis2": axis("Error", unit.symbol, domain=[0, 0.26], nticks=6),
     }
     return marked(Figure(name, traces, layout, height=380), result, timeline)

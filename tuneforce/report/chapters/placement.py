@@ -49,6 +49,8 @@ def _finding(block: dict[str, Any]) -> str:
     own = block["compared"].get("study")
     if own and own["sensors"] != block["sensors"]:
         text += f", against {percent(own['predicted_error'])} with the study's own sensors"
+        if own["predicted_error"] < block["predicted_error"] and own["cost"] <= block["cost"]:
+            text += ". Those are quieter or better placed than the candidates, so keep them"
     return f"{text}."
 
 

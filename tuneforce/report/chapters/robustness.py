@@ -196,7 +196,7 @@ def _envelopes(result: Result, names: list[str]) -> list[Figure]:
         layout = {
             "xaxis": record.axis(anchor="y2"),
             "yaxis": axis(quantity_of(summary, name), unit.symbol, domain=[0.32, 1]),
-            "yaxis2": axis("Error", unit.symbol, domain=[0, 0.26], nticks=4),
+            "yaxis2": axis("Error", unit.symbol, domain=[0, 0.26], nticks=6),
         }
         figures.append(Figure(f"Envelope of {name}", traces, layout, height=360))
     return figures

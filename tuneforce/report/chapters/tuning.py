@@ -163,7 +163,7 @@ def _correction(summary: Summary) -> list[Figure]:
     """Damping may change many times over, so it would dwarf the others in one plot."""
     groups: dict[bool, dict[str, tuple[float, float]]] = {False: {}, True: {}}
     for path, entry in sorted(summary["learned"].items(), key=lambda item: (len(item[0]), item[0])):
-        name = spoken_path(path)
+        name = spoken_path(path, entry.get("label"))
         if path.startswith(CORRECTION) and name != path and entry["value"]:
             groups[name.startswith(("damping", "overall damping"))][name] = (
                 entry["value"],

@@ -118,7 +118,10 @@ class _Solver:
         row: dict[str, Any] = {"status": "ok", "seconds": round(seconds, 1)}
         row["estimates"] = {key: sizes(problem, solution, key) for key in solution.mean}
         row["warnings"] = warnings_among(findings_of(problem, solution))
-        row["learned"] = {each.path: each.value for each in tuned.fitted}
+        row["learned"] = {
+            f"{each.slot}.{each.label}" if each.label else each.path: each.value
+            for each in tuned.fitted
+        }
         if isinstance(tuned.estimator, Augmented):
             row["log_likelihood"] = Likelihood(tuned.system, tuned.signals)(tuned.system)
             row["log_evidence"] = row["log_likelihood"] - tuned.occam_cost

@@ -172,6 +172,7 @@ def tuning_section(study: Study, resolved: Study, tuned: Tuned) -> Section:
             fitted.path: {
                 key: getattr(fitted, key) for key in ("value", "standard_error", "at_bound")
             }
+            | ({"label": fitted.label} if fitted.label else {})
             for fitted in tuned.fitted
         },
         "tuning": {

@@ -117,7 +117,12 @@ def assess(
         amplification=amplification(np.linalg.inv(factor)),
         relative=amplification(np.diag(weights)),
         overlap=Amplification(_overlap(np.vstack(scaled_static)), np.median(_overlap(scaled), 0)),
-        hidden=hidden_modes(whole, len(system.sensors)),
+        hidden=tuple(
+            mode
+            for mode in hidden_modes(whole, len(system.sensors))
+            # An identified state that dies within a sample is a delay, and no motion.
+            if isinstance(structure, ModalModel) or mode.frequency_hz * step_s <= 0.5
+        ),
         zeros=transmission_zeros(measured, row, column)
         if few_states and rank == len(column)
         else None,
