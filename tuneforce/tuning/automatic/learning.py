@@ -176,7 +176,8 @@ def _without_idle_faults(fit: Fit, given: System, system: System) -> System:
         absent = {} if fault in given.components else fault.absent(fit.system)
         if not absent or fit.stated & absent.keys():
             continue
-        if best - fit.likelihood(fit.system.with_values(absent)) < fit.policy.support + len(absent):
+        price = fit.policy.support + fit.policy.value_price * len(absent)
+        if best - fit.likelihood(fit.system.with_values(absent)) < price:
             idle.append(fault)
     return (
         system.rebuilt(components=[c for c in system.components if c not in idle])

@@ -71,7 +71,7 @@ class Policy:
     alignment_share: float = 0.1
     # Gains are fitted in place of bent mode shapes only if they could explain this share of those.
     replaced_share: float = 0.3
-    # What a further value must gain, where two whole fits are compared.
+    # What a further value must gain, where fits with and without it are compared.
     value_price: float = 3.0
     # Each round of new faults starts the fit afresh. How many there may be.
     fault_rounds: int = 6
