@@ -148,6 +148,11 @@ class Plant:
         inputs = jnp.vstack([self.input, other.input])
         return replace(both, input=inputs, feedthrough=self.feedthrough - other.feedthrough)
 
+    def static_gains(self) -> Float[np.ndarray, "channel force"]:
+        """What the channels settle at under each force. Not under `jit`."""
+        settled = np.linalg.solve(np.eye(self.state_count) - self.transition, self.input)
+        return np.asarray(self.observation @ settled + self.feedthrough)
+
     def response(self, forces: Float[Array, "time force"]) -> Float[Array, "time channel"]:
         """The noise-free channels, from rest."""
         return respond(self.transition, self.input, self.observation, self.feedthrough, forces)

@@ -78,9 +78,7 @@ def unknowns_to_sensors(system: System) -> Plant:
 
 def static_gains(system: System) -> Float[np.ndarray, "sensor force"]:
     """What the sensors settle at under each unknown force."""
-    plant = unknowns_to_sensors(system)
-    settled = np.linalg.solve(np.eye(plant.state_count) - plant.transition, plant.input)
-    return np.asarray(plant.observation @ settled + plant.feedthrough)
+    return unknowns_to_sensors(system).static_gains()
 
 
 def variances_from(system: System, path: str) -> Float[np.ndarray, " sensor"]:

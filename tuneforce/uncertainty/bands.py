@@ -34,6 +34,7 @@ from tuneforce.tuning.outcome import NEARBY, NOISE, Tuned
 from tuneforce.uncertainty.allowance import Allowance
 from tuneforce.uncertainty.model_limits import (
     calibration_variance,
+    shared_static_variance,
     truncated_plant,
     truncation_variance,
 )
@@ -147,6 +148,8 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
     if not system.has_matrices:
         misfit = calibration_variance(system, own)
         budget["the calibration"], further = misfit.mean(axis=0), further + misfit
+        shared = shared_static_variance(system, signals, own.mean)
+        budget["static loads that look alike"], further = shared.mean(axis=0), further + shared
     return _Parts(own.mean, own.std**2, further, dict(budget))
 
 

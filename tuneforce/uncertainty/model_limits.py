@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from tuneforce.estimators.contract import Estimate
 from tuneforce.kalman.model import BLOCK
 from tuneforce.structures.modal_model import ModalModel
-from tuneforce.systems.compiled_plant import response_of
+from tuneforce.systems.compiled_plant import plant_of, response_of
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.readings import as_felt
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
+from tuneforce.tuning.automatic.policy import Policy
+from tuneforce.tuning.automatic.static_loads import unseen_combinations
 
 Outputs = Float[np.ndarray, "time output"]
 # Of a force's largest hit. No two hits excite a calibration's resonances more alike than this.
 _RINGING = 0.1
+# A load counts as static if it lasts for one in so many parts of the record.
+_SLOW_PARTS = 8
 
 
 def truncated_plant(system: System, richer: ModalModel) -> Plant:
@@ -67,6 +71,27 @@ def calibration_variance(system: System, own: Estimate) -> Outputs:
     lacking = np.maximum(errors**2 - np.mean(own.std**2, axis=0) / power, (errors / 2) ** 2)
     is_weak = maximum_filter1d(local, BLOCK // 2 + 1, axis=0) < _RINGING**2 * local.max(axis=0)
     return np.asarray(lacking * (local + power) / 2 + local * (is_weak & has_hits))
+
+
+def shared_static_variance(system: System, signals: Signals, estimate: Outputs) -> Outputs:
+    """Of static loads that an identified structure's gauges feel alike.
+
+    The filter tells them apart all the same, by the errors of the calibration. So how they share
+    their sum is open.
+    """
+    unknown, sensors = len(system.unknown_forces), len(system.sensors)
+    rms = np.sqrt(np.mean(np.nan_to_num(signals.measurements) ** 2, axis=0))
+    is_gauge = np.array([not system.derivative(name) for name in system.sensors]) & (rms > 0)
+    if unknown < 2 or not is_gauge.any():
+        return np.zeros(estimate.shape)
+    gains = plant_of(system).static_gains()[:, ~system.is_known]
+    arguments = gains[:sensors][is_gauge], rms[is_gauge], Policy.unseen_static
+    felt, combinations = unseen_combinations(*arguments)
+    loads = combinations / np.where(felt > 0, felt, np.inf)[:, None]
+    slow = uniform_filter1d(estimate[:, :unknown], len(estimate) // _SLOW_PARTS + 1, axis=0)
+    # Each has a part in the doubt by what the others could have taken over from it.
+    at_stake = np.sum((slow * felt) ** 2 * np.sum(combinations**2, axis=1), axis=1)
+    return np.outer(at_stake, np.sum(np.vstack([loads, gains[sensors:] @ loads]) ** 2, axis=1))
 
 
 def _blurred(squares: Any) -> Outputs:

@@ -24,6 +24,7 @@ _REMEDIES = {
     "not listed": "listing that load as a force, or one more accelerometer",
     "zero": "a stretch of record without load, to take the zeros from",
     "gains": "calibrating the sensors",
+    "look alike": "a gauge that feels one of them more than the others",
     "calibration": "a longer calibration, or more hits",
     "damping": "a free decay, to measure the damping",
     "estimator": "the default estimator, which smooths",

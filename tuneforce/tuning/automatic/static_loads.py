@@ -6,6 +6,7 @@ Fitted freely, one explanation would take the whole static load, and the band wo
 from collections.abc import Collection
 
 import numpy as np
+from jaxtyping import Float
 
 from tuneforce.systems.components.priors import Matern
 from tuneforce.systems.scales import Scales
@@ -19,17 +20,26 @@ _STATIC_REACH, _STATIC_DURATIONS = 4.0, 0.5
 TIED_FIELDS = ("std", "time_constant_s")
 
 
+def unseen_combinations(
+    gains: Float[np.ndarray, "sensor force"], rms: Float[np.ndarray, " sensor"], unseen: float
+) -> tuple[Float[np.ndarray, " force"], Float[np.ndarray, "force combination"]]:
+    """How much the sensors feel of each static load and, in those units, the orthonormal
+    combinations of which they feel less than the share `unseen`."""
+    relative = gains / rms[:, None]
+    felt = np.linalg.norm(relative, axis=0)
+    unit = relative / np.maximum(felt, np.finfo(float).tiny)
+    energies, combinations = np.linalg.eigh(unit.T @ unit)
+    return felt, combinations[:, energies < unseen**2]
+
+
 def confounded_statics(
     system: System, scales: Scales, open_forces: Collection[str], unseen: float
 ) -> dict[str, float]:
     """For each such force, the prefix of its slow term and how much the sensors feel of it."""
     if len(open_forces) < 2 or not system.sees_statics:
         return {}
-    gain = static_gains(system) / scales.signal_rms[:, None]
-    felt = np.linalg.norm(gain, axis=0)
-    unit = gain / np.maximum(felt, np.finfo(float).tiny)
-    energies, combinations = np.linalg.eigh(unit.T @ unit)
-    share = np.linalg.norm(combinations[:, energies < unseen**2], axis=1)
+    felt, combinations = unseen_combinations(static_gains(system), scales.signal_rms, unseen)
+    share = np.linalg.norm(combinations, axis=1)
     # A force whose static part no sensor feels is beyond any prior's help.
     involved = (share > _INVOLVED) & (felt * list(scales.force_std.values()) > 1e-3)
     confounded = {
