@@ -12,7 +12,8 @@ from tests.benchmarks.bench_field import CASES
 from tests.benchmarks.timing import seconds
 
 ROOT = Path(__file__).resolve().parents[2]
-NAMES = ["chain", "beam", "portal", "turbine_land", "truss", "subframe", "hammer", "plate"]
+# Commit e8711e6 cannot run the turbines.
+NAMES = ["chain", "beam", "portal", "truss", "subframe", "hammer", "plate"]
 NAMES += ["drive_train", "field/girder-clean"]
 NAMES += [f"field/mast-{fault}" for fault in ("clean", "gain", "drift", "spikes", "ambient")]
 TABLES = ("cold", "edits", "estimators")
