@@ -47,7 +47,9 @@ def _finding(block: dict[str, Any]) -> str:
         f"The predicted error is then {percent(block['predicted_error'])}"
     )
     own = block["compared"].get("study")
-    if own and own["sensors"] != block["sensors"]:
+    if own and own["predicted_error"] is None:
+        text += ". The study's own sensors cannot identify the forces"
+    elif own and own["sensors"] != block["sensors"]:
         text += f", against {percent(own['predicted_error'])} with the study's own sensors"
         if own["predicted_error"] < block["predicted_error"] and own["cost"] <= block["cost"]:
             text += ". Those are quieter or better placed than the candidates, so keep them"
