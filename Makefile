@@ -9,7 +9,7 @@ ACCURACY := %/bench_accuracy.py %/bench_field.py %/bench_intervals.py %/bench_pl
 	%/bench_rigs.py %/bench_rules.py
 BENCHMARKS := $(filter-out $(ACCURACY),$(wildcard tests/benchmarks/bench_*.py))
 
-.PHONY: demo test test-oldest lint bench bench-accuracy bench-field bench-intervals bench-places bench-rigs bench-rules results docs
+.PHONY: demo test test-slow test-oldest lint bench bench-accuracy bench-field bench-intervals bench-places bench-rigs bench-rules results docs
 
 demo: $(INSTALLED)
 	$(BIN)/tuneforce run studies/demo/study.yaml --overwrite
@@ -18,7 +18,10 @@ demo: $(INSTALLED)
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/bin/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 test: lint
-	$(call pytest,$(VENV))
+	$(call pytest,$(VENV)) -m 'not slow'
+
+test-slow: $(INSTALLED_DEV)
+	$(call pytest,$(VENV)) -m slow
 
 test-oldest: $(OLDEST)/.installed
 	$(call pytest,$(OLDEST))
@@ -29,7 +32,7 @@ lint: $(INSTALLED_DEV)
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
-bench: $(INSTALLED_DEV)
+bench: test-slow
 	set -e; for script in $(subst /,.,$(BENCHMARKS:.py=)); do $(BIN)/python -m $$script; done
 
 bench-accuracy bench-field bench-intervals bench-places bench-rigs bench-rules: bench-%: $(INSTALLED_DEV)

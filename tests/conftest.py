@@ -1,6 +1,7 @@
 """Fixtures and settings for the whole suite."""
 
 import ast
+import gc
 import os
 import shutil
 import subprocess
@@ -12,6 +13,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parent.parent
+
+# Tracing makes millions of objects and little garbage.
+gc.set_threshold(100_000)
 
 # Compilation makes the first example slow, so no example has a deadline.
 settings.register_profile(

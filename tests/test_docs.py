@@ -36,6 +36,14 @@ def in_demo_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+def test_study_example_is_valid(name):
+    Path("example.yaml").write_text(STUDIES[name], encoding="utf-8")
+    assert tuneforce.load_study("example.yaml").version == 1
+
+
+@pytest.mark.parametrize(
+    "name", [x if "README" in x else pytest.param(x, marks=pytest.mark.slow) for x in STUDIES]
+)
 def test_study_example_runs(name):
     Path("example.yaml").write_text(STUDIES[name], encoding="utf-8")
     result = tuneforce.run("example.yaml")

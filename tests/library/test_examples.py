@@ -14,6 +14,7 @@ def test_fit_stiffness():
     assert float(slope) == pytest.approx(float(above - below) / float(2e-5 * ran.scale), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_forgetting_factor():
     ran = example("forgetting_factor")
     at = ran.found.x + np.array([[0], [-0.02], [0.02]])
@@ -23,6 +24,7 @@ def test_forgetting_factor():
     assert slope.item() == pytest.approx((float(above) - float(below)) / 2e-6, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_wishart_models():
     ran = example("wishart_models")
     assert ran.estimates.shape == (200, 512, 1)

@@ -27,6 +27,7 @@ def test_every_estimator_runs_on_one_system_with_no_settings(name):
     assert coverage(mean, std, truth) > 0.9
 
 
+@pytest.mark.slow
 def test_the_hosts_settings_of_jax_change_nothing():
     def results():
         problem = tuneforce.build(RIG)

@@ -71,6 +71,7 @@ def streamed(folder, readings):
     return tuneforce.Stream(folder).push(readings).mean[:, 0]
 
 
+@pytest.mark.slow
 def test_a_study_learns_stores_repeats_and_streams_all_kinds_together(tmp_path):
     own, Fading = example("own_prior"), example("own_estimator").Fading
     components = [Sensitivity(sensors="disp"), CableNoise(), SecondModeLoad()]

@@ -89,6 +89,7 @@ def test_the_channel_markers_ice_load():
     assert (ice.max(), ice.min()) == pytest.approx((627e3, 627e3 / 2), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_truss_needs_strains_for_low_and_accelerations_for_high_frequencies():
     """Table 2. One system holds every sensor and deafens some, so that one compilation serves."""
     sets = {name: shipped("truss", name).sensors for name in ("accelerations", "strains", "both")}

@@ -64,6 +64,7 @@ def started(*arguments, folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.slow
 def test_a_killed_run_resumes_in_other_processes(study, expected, tmp_path):
     out = tmp_path / "killed"
     with started("tuneforce", "run", study, "--out", out, "--jobs", 1, folder=tmp_path) as process:
@@ -81,6 +82,7 @@ def test_a_killed_run_resumes_in_other_processes(study, expected, tmp_path):
     assert contents(out) == expected
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_samples_when_a_worker_dies(study, expected, tmp_path):
     distributed = pytest.importorskip("distributed")
     contact, out = tmp_path / "scheduler.json", tmp_path / "cluster"

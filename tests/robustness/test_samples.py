@@ -187,6 +187,7 @@ def test_fresh_loads_and_damage(simulated):
     np.testing.assert_allclose(fresh["spring_damage"], fresh["spring_true_damage"], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_retuning_equals_tuning_on_the_samples_record(simulated):
     tuning = {"objective": "reference", "parameters": ["forces.push.prior.1.std"]}
     study = load_study(simulated, {"tuning": tuning})
@@ -230,6 +231,7 @@ def test_a_dispersion_that_mostly_softens_the_structure_is_warned_of():
     assert not kept.findings
 
 
+@pytest.mark.slow
 def test_the_beam_of_petersen():
     stated = {
         "forces.hammer.prior": {"type": "markov", "std": 80, "time_constant_s": 0.008},

@@ -75,6 +75,7 @@ def result():
     return tuneforce.run(load_study(STUDY, changes))
 
 
+@pytest.mark.slow
 def test_a_faulty_gauge_is_counted_by_its_true_response(result):
     gauge, true = (result.summary["fatigue"][name] for name in ("gauge", "true"))
     assert gauge["damage"] == pytest.approx(true["reference_damage"], rel=0.03)
@@ -82,6 +83,7 @@ def test_a_faulty_gauge_is_counted_by_its_true_response(result):
     np.testing.assert_allclose(samples["gauge_damage"], samples["true_true_damage"], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_stream_is_the_causal_estimate_and_keeps_its_delayed_readings(result, tmp_path):
     problem = tuneforce.build(result.study)
     assert min(problem.system.shifts) < 0

@@ -103,6 +103,7 @@ def test_its_stream_equals_the_causal_run_beside_a_dead_sensor(study, run):
             np.testing.assert_allclose(found[:, position], causal.estimates[column], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_one_accelerometer_gives_a_fifth_hit_after_four_that_differ(study):
     rig = Rig((45, 110, 190, 300), sensors=1, seed=4)
     loads = rig.loads

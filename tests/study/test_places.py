@@ -58,6 +58,7 @@ def test_lasting_force_is_found_at_its_place_and_the_resolved_study_repeats_it(s
     assert again == pytest.approx(result.estimates["push"], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_points_of_a_roving_hammer_are_candidates():
     rig = Rig((60, 210), sensors=2, forces=2, damping=0.02)
     calibration = np.hstack(rig.measured(rig.shaking(3000))).T

@@ -118,6 +118,7 @@ def test_kilonewtons_and_millimetres_change_nothing_physical(random_load):
     assert_allclose(1e3 * found[1].std, found[0].std, rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_what_is_stated_is_held(random_load):
     stated = {"sensors.acc.noise_std": 0.5, SCALE: 1.02}
     tuned = tune(rig().with_values(stated), make_signals(random_load[1]))
@@ -162,12 +163,14 @@ def test_gaps_are_bridged_with_a_wider_band(random_load):
     assert np.all(np.abs(estimate.mean[400:410, 0] - force[400:410]) < 4 * estimate.std[400:410, 0])
 
 
+@pytest.mark.slow
 def test_the_band_carries_truncated_modes(random_load):
     force, y, _, _ = random_load
     tuned = tune(rig(chain(2)), make_signals(y), update=False)
     assert judged(tuned, force)[1] < judged(tuned, force, richer=chain(3))[1]
 
 
+@pytest.mark.slow
 def test_a_long_record_is_tuned_on_a_window_and_keeps_all_its_hits(monkeypatch):
     monkeypatch.setattr(long_records, "_SHORTEST_WINDOW", LENGTH)
     monkeypatch.setattr(long_records, "_LONGEST_WINDOW", LENGTH)
@@ -181,6 +184,7 @@ def test_a_long_record_is_tuned_on_a_window_and_keeps_all_its_hits(monkeypatch):
     assert held > 0.9
 
 
+@pytest.mark.slow
 def test_static_loads_that_look_alike_share_the_doubt():
     """The first spring stretches alike under a load on the second mass and on the third."""
     structure = build(type="chain", mass=MASSES.tolist(), stiffness=SPRINGS.tolist(), damper=2)

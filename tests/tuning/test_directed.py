@@ -56,7 +56,13 @@ def error(result, data):
 
 @pytest.mark.parametrize(
     "estimator",
-    ["augmented", "dual", "least_squares", "joint", {"dummy_displacements": True}],
+    [
+        "augmented",
+        "dual",
+        "joint",
+        pytest.param("least_squares", marks=pytest.mark.slow),
+        pytest.param({"dummy_displacements": True}, marks=pytest.mark.slow),
+    ],
     ids=str,
 )
 def test_every_estimator_finds_a_slow_pulse_with_no_settings(estimator):
@@ -127,6 +133,7 @@ def test_a_stiffness_and_a_full_noise_covariance_are_recovered():
         )
 
 
+@pytest.mark.slow
 def test_a_learned_array_moves_beside_a_named_value():
     prior = {"type": "markov", "time_constant_s": 0.2}
     tuning = {"parameters": "forces.*.prior.std", "steps": 3, "faults": "none"}

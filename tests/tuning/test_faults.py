@@ -96,6 +96,7 @@ def test_the_resolved_study_keeps_the_faults_and_searches_nothing(spoilt):
     assert_allclose(again.study.learned.left_out, [[0, 500, 500, 1]])
 
 
+@pytest.mark.slow
 def test_with_no_listed_force_an_ambient_load_gives_the_virtual_sensors():
     values, speed = responses(np.column_stack([band_limited(1), band_limited(2)]))
     changes = {"structure.update": "none", "tuning.faults": "none"}

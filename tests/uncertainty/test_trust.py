@@ -23,6 +23,7 @@ def too_stiff(recorded):
     return recorded | {"structure": chain}
 
 
+@pytest.mark.slow
 def test_a_spring_is_fitted_in_its_own_unit(too_stiff):
     path = "structure.stiffness.1"
     result = tuneforce.run(too_stiff | {"tuning": {"parameters": path}})
