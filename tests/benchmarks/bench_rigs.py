@@ -23,7 +23,7 @@ VARIED = [
     ("hammer", ["m_1"], False),
 ]
 CHANGES = {
-    "Rounded to seven digits": np.vectorize(lambda value: float(f"{value:.6e}")),
+    "Rounded to five digits": np.vectorize(lambda value: float(f"{value:.4e}")),
     "Without the last 1%": lambda values: values[: -(len(values) // 100)],
 }
 
