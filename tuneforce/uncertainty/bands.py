@@ -148,8 +148,9 @@ def _smoothed(tuned: Tuned, signals: Signals, richer: ModalModel | None) -> _Par
     if not system.has_matrices:
         misfit = calibration_variance(system, own)
         budget["the calibration"], further = misfit.mean(axis=0), further + misfit
-        shared = shared_static_variance(system, signals, own.mean)
-        budget["static loads that look alike"], further = shared.mean(axis=0), further + shared
+    if (least := shared_static_variance(system, signals, own.mean)).any():
+        lacking = np.maximum(least - own.std**2 - further, 0)
+        budget["static loads that look alike"], further = lacking.mean(axis=0), further + lacking
     return _Parts(own.mean, own.std**2, further, dict(budget))
 
 

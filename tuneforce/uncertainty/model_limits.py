@@ -1,4 +1,4 @@
-"""What a band gets from the limits of the model itself: its truncated modes, or its calibration."""
+"""What a band gets from the model's limits: truncated modes, a calibration, unseen static loads."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,18 +12,21 @@ from tuneforce.estimators.contract import Estimate
 from tuneforce.kalman.model import BLOCK
 from tuneforce.structures.modal_model import ModalModel
 from tuneforce.systems.compiled_plant import plant_of, response_of
+from tuneforce.systems.components.priors import Markov
 from tuneforce.systems.plant import Plant
 from tuneforce.systems.readings import as_felt
 from tuneforce.systems.signals import Signals
 from tuneforce.systems.system import System
 from tuneforce.tuning.automatic.policy import Policy
-from tuneforce.tuning.automatic.static_loads import unseen_combinations
+from tuneforce.tuning.automatic.static_loads import UNFELT, unseen_combinations
 
 Outputs = Float[np.ndarray, "time output"]
 # Of a force's largest hit. No two hits excite a calibration's resonances more alike than this.
 _RINGING = 0.1
 # A load counts as static if it lasts for one in so many parts of the record.
 _SLOW_PARTS = 8
+# Where one of two loads was given all of their sum, this makes every share as likely as any other.
+_ANY_SHARE = 4 / 3
 
 
 def truncated_plant(system: System, richer: ModalModel) -> Plant:
@@ -73,25 +76,39 @@ def calibration_variance(system: System, own: Estimate) -> Outputs:
     return np.asarray(lacking * (local + power) / 2 + local * (is_weak & has_hits))
 
 
-def shared_static_variance(system: System, signals: Signals, estimate: Outputs) -> Outputs:
-    """Of static loads that an identified structure's gauges feel alike.
+def _may_be_static(system: System) -> np.ndarray:
+    """For each unknown force. A calibration cannot say which of them needs a slow term."""
+    forces = system.unknown_forces
+    if not system.has_matrices:
+        return np.ones(len(forces), bool)
+    is_held = system.sees_statics and not system.modal_model.has_rigid_modes
+    return np.array([is_held and any(isinstance(t, Markov) for t in f.prior) for f in forces])
 
-    The filter tells them apart all the same, by the errors of the calibration. So how they share
-    their sum is open.
+
+def shared_static_variance(system: System, signals: Signals, estimate: Outputs) -> Outputs:
+    """The least variance of static loads that the gauges feel alike.
+
+    The filter tells them apart all the same, by the errors of a calibration or by the shapes of
+    their priors. But how they share their sum is open.
     """
     unknown, sensors = len(system.unknown_forces), len(system.sensors)
     rms = np.sqrt(np.mean(np.nan_to_num(signals.measurements) ** 2, axis=0))
     is_gauge = np.array([not system.derivative(name) for name in system.sensors]) & (rms > 0)
-    if unknown < 2 or not is_gauge.any():
+    is_open = _may_be_static(system)
+    if is_open.sum() < 2 or not is_gauge.any():
         return np.zeros(estimate.shape)
     gains = plant_of(system).static_gains()[:, ~system.is_known]
-    arguments = gains[:sensors][is_gauge], rms[is_gauge], Policy.unseen_static
-    felt, combinations = unseen_combinations(*arguments)
-    loads = combinations / np.where(felt > 0, felt, np.inf)[:, None]
-    slow = uniform_filter1d(estimate[:, :unknown], len(estimate) // _SLOW_PARTS + 1, axis=0)
+    to_gauges, forces = gains[:sensors][is_gauge], estimate[:, :unknown]
+    largest = np.abs(forces).max()
+    is_open &= (np.abs(to_gauges) * largest > UNFELT * rms[is_gauge, None]).any(axis=0)
+    felt, combinations = unseen_combinations(
+        to_gauges[:, is_open], rms[is_gauge], Policy.unseen_static
+    )
+    to_outputs = np.vstack([np.eye(unknown), gains[sensors:]])[:, is_open] / felt
+    slow = uniform_filter1d(forces[:, is_open], len(estimate) // _SLOW_PARTS + 1, axis=0)
     # Each has a part in the doubt by what the others could have taken over from it.
-    at_stake = np.sum((slow * felt) ** 2 * np.sum(combinations**2, axis=1), axis=1)
-    return np.outer(at_stake, np.sum(np.vstack([loads, gains[sensors:] @ loads]) ** 2, axis=1))
+    at_stake = _ANY_SHARE * np.sum((slow * felt) ** 2 * np.sum(combinations**2, axis=1), axis=1)
+    return np.outer(at_stake, np.sum((to_outputs @ combinations) ** 2, axis=1))
 
 
 def _blurred(squares: Any) -> Outputs:

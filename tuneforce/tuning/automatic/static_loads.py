@@ -15,6 +15,8 @@ from tuneforce.systems.variations import prior_terms, static_gains, with_prior
 
 # A force's least share of a combination that no sensor sees.
 _INVOLVED = 0.1
+# Of the signals. A static load that moves them by less is beyond any prior's help.
+UNFELT = 1e-3
 # The slow part that a force may have, over its typical size, and its time constant in records.
 _STATIC_REACH, _STATIC_DURATIONS = 4.0, 0.5
 TIED_FIELDS = ("std", "time_constant_s")
@@ -40,8 +42,7 @@ def confounded_statics(
         return {}
     felt, combinations = unseen_combinations(static_gains(system), scales.signal_rms, unseen)
     share = np.linalg.norm(combinations, axis=1)
-    # A force whose static part no sensor feels is beyond any prior's help.
-    involved = (share > _INVOLVED) & (felt * list(scales.force_std.values()) > 1e-3)
+    involved = (share > _INVOLVED) & (felt * list(scales.force_std.values()) > UNFELT)
     confounded = {
         force.prior[1].prefix: float(felt[index])
         for index, force in enumerate(system.unknown_forces)
