@@ -15,8 +15,11 @@ def is_steady(series: Float[np.ndarray, " time"], cycles: float) -> bool:
     return bool(np.median(amplitudes) > max(amplitudes) / 2)
 
 
-def find_lines(series: Float[np.ndarray, " time"], least_height: float) -> list[float]:
-    """In cycles per sample, the highest first. A height is power over the neighbours'."""
+def find_lines(
+    series: Float[np.ndarray, " time"], least_height: float, floor: float = 1e-7
+) -> list[float]:
+    """In cycles per sample, the highest first. A height is power over the neighbours', which
+    counts as at least the share `floor` of the highest power."""
     length = len(series)
     if length < 8 * NEIGHBOURS:
         return []
@@ -25,7 +28,7 @@ def find_lines(series: Float[np.ndarray, " time"], least_height: float) -> list[
     around = np.lib.stride_tricks.sliding_window_view(lines, 2 * NEIGHBOURS + 1)
     # A strong peak's own side lobes must not count as further peaks.
     background = np.maximum(np.median(around, axis=1) / np.log(2), 1e-3 * around.max(axis=1))
-    background = np.maximum(background, 1e-7 * power.max() + np.finfo(float).tiny)
+    background = np.maximum(background, floor * power.max() + np.finfo(float).tiny)
     height = power / np.repeat(background, _FINER)[: len(power)]
     height[: 4 * _FINER] = 0
     peaks: list[float] = []

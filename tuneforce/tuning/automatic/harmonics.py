@@ -9,12 +9,17 @@ from tuneforce.tuning.automatic.policy import Policy
 Series = Float[np.ndarray, " time"]
 
 MOST_HARMONICS = 4
+# Scores are weakest where the prior is strongest. Under a smooth force, its own lines thus lie
+# many decades below the scores of the noise.
+_SCORE_FLOOR = 1e-13
 
 
 def plain_lines(scores: Series, policy: Policy) -> list[float]:
     """Lines beyond doubt. The estimate is the scores under the prior's smooth spectrum, so they
     stand out of it as far."""
-    return find_lines(scores - scores.mean(), policy.plain_peak)
+    # Weighted as in the periodogram: the plain mean would leave a peak that hides slow lines.
+    mean = np.average(scores, weights=np.hanning(len(scores)))
+    return find_lines(scores - mean, policy.plain_peak, _SCORE_FLOOR)
 
 
 def faint_lines(
