@@ -16,3 +16,8 @@ def test_a_slow_line_is_found_far_below_the_scores_of_the_noise(seed):
     line = 1e-4 * np.sin(2 * np.pi * 0.008 * np.arange(LENGTH))
     assert plain_lines(noise, Policy()) == []
     assert plain_lines(noise + line, Policy()) == pytest.approx([0.008], abs=1 / LENGTH)
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_a_few_samples_have_no_line(length):
+    assert plain_lines(np.ones(length), Policy()) == []

@@ -18,7 +18,8 @@ def plain_lines(scores: Series, policy: Policy) -> list[float]:
     """Lines beyond doubt. The estimate is the scores under the prior's smooth spectrum, so they
     stand out of it as far."""
     # Weighted as in the periodogram: the plain mean would leave a peak that hides slow lines.
-    mean = np.average(scores, weights=np.hanning(len(scores)))
+    window = np.hanning(len(scores))
+    mean = window @ scores / max(window.sum(), 1)
     return find_lines(scores - mean, policy.plain_peak, _SCORE_FLOOR)
 
 
