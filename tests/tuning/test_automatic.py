@@ -206,6 +206,14 @@ def test_static_loads_that_look_alike_share_the_doubt():
     assert estimate.std.min() > 3
 
 
+@pytest.mark.slow
+def test_a_record_of_two_samples_gets_an_estimate(random_load):
+    y, _ = measured(random_load[0])
+    estimate = estimate_with_bands(tune(rig(), make_signals(y[500:502])))
+    assert np.isfinite(estimate.mean).all()
+    assert estimate.std.min() > 0
+
+
 def test_a_model_that_is_far_off_is_not_corrected_in_silence(random_load):
     y, _ = measured(random_load[0], softer=0.6)
     tuned = tune(rig(), make_signals(y))

@@ -22,6 +22,8 @@ from tuneforce.tuning.automatic.score_tests import beyond, joint_test, passing, 
 
 FAULTS: tuple[type[Fault], ...] = (Gain, Offset, Drift, HighPass, Delay, Hum, AmbientLoad)
 CODES = (*(fault.code for fault in FAULTS), "reversed")
+# In fewer, the shapes of the faults in a channel are not independent.
+_FEWEST_SAMPLES = 8
 
 
 def _gains_for_mode_shapes(fit: Fit, inspection: Inspection) -> list[Fault]:
@@ -55,6 +57,8 @@ def _tests(
     fit: Fit, inspection: Inspection, faults: Sequence[type[Fault]], share: float
 ) -> dict[type[Fault], ScoreTest]:
     """Of those faults whose signatures explain this share of the innovations' variance."""
+    if len(fit.signals) < _FEWEST_SAMPLES:
+        return {}
     own = {fault: found for fault in faults if (found := fault.signatures(inspection))}
     if not own:
         return {}
