@@ -91,11 +91,13 @@ def shared_static_variance(system: System, signals: Signals, estimate: Outputs) 
     The filter tells them apart all the same, by the errors of a calibration or by the shapes of
     their priors. But how they share their sum is open.
     """
+    is_open = _may_be_static(system)
+    if is_open.sum() < 2:
+        return np.zeros(estimate.shape)
     unknown, sensors = len(system.unknown_forces), len(system.sensors)
     rms = np.sqrt(np.mean(np.nan_to_num(signals.measurements) ** 2, axis=0))
     is_gauge = np.array([not system.derivative(name) for name in system.sensors]) & (rms > 0)
-    is_open = _may_be_static(system)
-    if is_open.sum() < 2 or not is_gauge.any():
+    if not is_gauge.any():
         return np.zeros(estimate.shape)
     gains = plant_of(system).static_gains()[:, ~system.is_known]
     to_gauges, forces = gains[:sensors][is_gauge], estimate[:, :unknown]
